@@ -1,0 +1,278 @@
+"""The cheap-control limit of the LQR poles: Butterworth patterns and finite ends."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import warn
+from ..inputs import as_positive, as_rhos, takes_plant
+from ..numerics.arrays import Array, frozen, normalized
+from ..numerics.limits import Limits, butterworth_gains, cheap_limits
+from ..numerics.pencil import lqr_pencil
+from ..numerics.roots import Plane
+from ..numerics.scaling import system_scaling
+from ..numerics.staircase import Ranks
+from ..numerics.system import System
+from ..numerics.vectors import limit_vectors
+from ..problem import Problem, make_problem
+from ..report import Report, Table, format_number, format_numbers
+from ..riccati import DOUBTFUL
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ButterworthPattern(Report):
+    """Poles that leave together: the stable roots of s^2k = (-1)^(k+1) gain^2 / rho.
+
+    Attributes
+    ----------
+    order : int
+        The number k of poles.
+    gain : float
+        The asymptotic gain, Thompson's s_inf.
+    direction : ndarray
+        The input direction that drives them, of length one.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> (pattern,) = lx.lqr_asymptotes(lx.plants.double_integrator()).patterns
+    >>> pattern.order, pattern.angles.tolist(), round(pattern.radius(1e-4), 9)
+    (2, [135.0, -135.0], 10.0)
+    """
+
+    order: int
+    gain: float
+    direction: Array
+
+    @property
+    def angles(self) -> Array:
+        """The angles of the poles, in degrees."""
+        angles = 90 + (np.arange(self.order) + 0.5) * 180 / self.order
+        return np.where(angles > 180 + 1e-9, angles - 360, angles)
+
+    def radius(self, rho: Any) -> Any:
+        """Return the distance of the poles from the origin, for one rho or several.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> lx.lqr_asymptotes(0, 1).patterns[0].radius([1, 0.01]).tolist()
+        [1.0, 10.0]
+        """
+        radius = (self.gain / np.sqrt(as_rhos(rho))) ** (1 / self.order)
+        return radius if np.ndim(rho) else float(radius[0])
+
+    def poles(self, rho: Any) -> Array:
+        """Return the asymptotic poles; a row for each rho, if there are several.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> lx.lqr_asymptotes(0, 1).patterns[0].poles(0.01).real.tolist()
+        [-10.0]
+        """
+        off_axis = (self.order - 1 - 2 * np.arange(self.order)) / (2 * self.order)
+        return np.multiply.outer(self.radius(rho), -np.exp(-1j * np.pi * off_axis))
+
+    def _radius_text(self) -> str:
+        return f"{format_number(self.radius(1))} / rho^(1/{2 * self.order})"
+
+    def _table(self) -> Table:
+        rows = [
+            ("gain", self.gain),
+            ("radius", self._radius_text()),
+            ("angles", format_numbers(self.angles)),
+            ("direction", format_numbers(self.direction)),
+        ]
+        return Table(f"Butterworth pattern of order {self.order}", rows=rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LqrAsymptotes(Report):
+    """The result of `lqr_asymptotes`.
+
+    Attributes
+    ----------
+    finite_poles : ndarray
+        The limits of the poles that stay finite. In discrete time all n do.
+    patterns : tuple of ButterworthPattern
+        The poles that leave, by order and then by gain; none in discrete time.
+    subspaces : tuple of ndarray
+        Orthonormal bases of the input subspaces U_0 ... U_k. U_0 is the whole input
+        space, less what has feedthrough. Discrete time has U_0 only.
+    rank_gap : ndarray
+        At each rank decision, the smallest singular value kept over the largest
+        dropped, or over the rounding noise.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> asymptotes = lx.lqr_asymptotes(lx.plants.thompson_5_2())
+    >>> asymptotes.multi_index
+    ((0, 1), (0, 2), (1, 2))
+    >>> asymptotes.finite_poles.real.round(6).tolist()
+    [-10.0]
+    """
+
+    finite_poles: Array
+    patterns: tuple[ButterworthPattern, ...]
+    subspaces: tuple[Array, ...]
+    rank_gap: Array
+    _problem: Problem = field(kw_only=True)
+    _rank: int = field(kw_only=True)
+
+    @property
+    def multi_index(self) -> tuple[tuple[int, int], ...]:
+        """The pairs (i, j) for which A^i B v_j spans the fast motions; j counts from 1."""
+        numbered = list(enumerate(self.patterns, start=1))
+        return tuple(sorted((i, j) for j, p in numbered for i in range(p.order)))
+
+    @property
+    def origin_poles(self) -> int:
+        """How many of the `finite_poles` are at the origin."""
+        return int(np.count_nonzero(self.finite_poles == 0))
+
+    @cached_property
+    def finite_vectors(self) -> Array:
+        """The limit eigenvector of each of the `finite_poles`, as unit columns."""
+        system, time = self._problem.system, self._problem.time
+        d = system_scaling(system, 1.0 if time.discrete else None)
+        A, B, C, D = system.scaled(d)
+        # Sizes of order one keep the null space of the pencil clear of its other parts.
+        size = np.linalg.norm(A) or 1.0
+        b, c = (size / (np.linalg.norm(X) or size) for X in (B, C))
+        scaled = System(A, B * b, C * c, D * b * c)
+        pencil = lqr_pencil(scaled, Plane(time, True, 0.0))
+        vectors = limit_vectors(pencil, self.finite_poles, system.m - self._rank)
+        return frozen(normalized(d[:, None] * vectors))
+
+    def poles(self, rho: Any) -> Array:
+        """Return all n asymptotic poles, the finite ones first; a row for each rho.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> lx.lqr_asymptotes(lx.plants.double_integrator()).poles(0.25).round(6)
+        array([-1.+1.j, -1.-1.j])
+        """
+        finite = np.tile(self.finite_poles, (len(as_rhos(rho)), 1))
+        rows = np.hstack([finite, *(p.poles(as_rhos(rho)) for p in self.patterns)])
+        return rows if np.ndim(rho) else rows[0]
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the locus with its asymptotes; the keywords are `lqr_locus_plot`'s.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> cplt = lx.lqr_asymptotes(lx.plants.thompson_5_3()).plot()
+        """
+        from ..plots.locus import lqr_locus_plot
+
+        return lqr_locus_plot(self, **{"asymptotes": True} | keywords)
+
+    def _table(self) -> Table:
+        inputs = self._problem.plant.inputs
+        rows = [
+            (str(p.order), p.gain, p._radius_text(), *p.direction.round(12))
+            for p in self.patterns
+        ]
+        notes = [f"Finite ends: {format_numbers(self.finite_poles)}"]
+        if self._problem.time.discrete:
+            notes.append(f"Poles that end at the origin: {self.origin_poles}")
+        header = ["order", "gain", "radius", *inputs]
+        return Table("LQR poles as rho -> 0", header, rows, notes)
+
+
+@takes_plant
+def lqr_asymptotes(
+    sys: Any,
+    Q: Any = None,
+    R: Any = None,
+    *,
+    Qy: Any = None,
+    tol: float | None = None,
+    dt: float | None = None,
+) -> LqrAsymptotes:
+    """Find where every LQR pole ends as rho -> 0, and how fast the others leave.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`.
+    Q, R, Qy : array_like, optional
+        The state, input and output weights, as for `lqr`.
+    tol : float, optional
+        The relative error of the data: a coupling that so small a change can
+        remove counts as zero. The default is 1e-12.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    LqrAsymptotes
+
+    Warns
+    -----
+    AccuracyWarning
+        If a rank decision is narrow, or the finite ends are badly conditioned.
+
+    Notes
+    -----
+    This is the U_i algorithm of P. M. Thompson (M.S. thesis, MIT, 1979, Theorem 5.2),
+    :ref:`deflated <deflation>` so that it holds for coupled plants, and carried out by
+    orthogonal transformations of the balanced system.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> print(lx.lqr_asymptotes(lx.plants.aircraft(), **lx.plants.aircraft_weights()))
+    LQR poles as rho -> 0
+      order  gain      radius                thrust  elevator
+      1      0.004282  0.004282 / rho^(1/2)  1       0
+      2      0.787     0.8871 / rho^(1/4)    0       1
+    Finite ends: -1.002
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt, unseen="warn")
+    return compute_asymptotes(problem, None if tol is None else as_positive(tol, "tol"))
+
+
+def limits_of(problem: Problem, tol: float | None = None) -> Limits:
+    """Return the limits of a validated problem, with no warning about them."""
+    system = System(problem.A, problem.B, problem.M, problem.F)
+    return cheap_limits(system, problem.whitening, problem.time, tol)
+
+
+def warn_if_narrow(ranks: Ranks) -> None:
+    """Warn if a singular value lay near the threshold of a rank decision."""
+    if ranks.narrow:
+        warn(
+            "a rank decision is narrow: a coupling has the relative size "
+            f"{max(ranks.narrow):.0e}, and a change that small in the data changes the "
+            "asymptotes. Pass tol= to say what counts as zero"
+        )
+
+
+def compute_asymptotes(problem: Problem, tol: float | None = None) -> LqrAsymptotes:
+    """Return the asymptotes of a validated problem."""
+    stairs, ends, error, ranks = limits_of(problem, tol)
+    warn_if_narrow(ranks)
+    if error > DOUBTFUL and not ranks.narrow:
+        warn(f"the finite ends are badly conditioned, and may be off by {error:.0e}")
+    patterns, kernels = [], [np.eye(problem.plant.m)]
+    if not problem.time.discrete:
+        patterns = [
+            ButterworthPattern(order, gain, frozen(normalized(v[:, None])[:, 0]))
+            for order, gain, v in butterworth_gains(stairs, problem.whitening)
+        ]
+        kernels = stairs.kernels[: max(stairs.orders, default=0) + 1]
+    return LqrAsymptotes(
+        frozen(ends),
+        tuple(patterns),
+        tuple(frozen(normalized(np.linalg.qr(U)[0])) for U in kernels),
+        frozen(np.array(ranks.gaps)),
+        _problem=problem,
+        _rank=len(stairs.orders),
+    )

@@ -1,0 +1,246 @@
+"""The high-gain limit of a multivariable root locus."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import warn
+from ..inputs import as_positive, as_positives, takes_plant
+from ..numerics.angles import degrees
+from ..numerics.arrays import Array, frozen, normalized
+from ..numerics.highgain import high_gain_limits
+from ..numerics.pencil import feedback_pencil
+from ..numerics.puiseux import Bundle
+from ..numerics.roots import Plane
+from ..numerics.scaling import system_scaling
+from ..numerics.vectors import limit_vectors
+from ..problem import Feedback, make_feedback
+from ..report import Report, Table, format_number, format_numbers
+from .butterworth import warn_if_narrow
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FeedbackPattern(Report):
+    """Branches that leave together: the roots of s^order = constant gain^power.
+
+    Attributes
+    ----------
+    order : int
+        The number of branches.
+    power : int
+        The power of the gain; 1 unless the rate is irregular.
+    constant : complex
+        For a first-order pattern, minus an eigenvalue of KCB.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> (pattern,) = lx.feedback_asymptotes(lx.plants.double_integrator()).patterns
+    >>> pattern.rate, pattern.angles.tolist()
+    (0.5, [90.0, -90.0])
+    """
+
+    order: int
+    power: int
+    constant: complex
+
+    @property
+    def rate(self) -> float:
+        """The branches grow as gain^rate."""
+        return self.power / self.order
+
+    @property
+    def angles(self) -> Array:
+        """The directions of the branches, in degrees."""
+        return -np.sort(
+            -degrees(Bundle(self.order, self.power, self.constant).directions)
+        )
+
+    def radius(self, gain: Any) -> Any:
+        """Return the distance of the poles from the origin, for one gain or several.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> lx.feedback_asymptotes(0, 2).patterns[0].radius(10)
+        20.0
+        """
+        gains = as_positives(gain, "gain")
+        radius = abs(self.constant) ** (1 / self.order) * gains**self.rate
+        return radius if np.ndim(gain) else float(radius[0])
+
+    def poles(self, gain: Any) -> Array:
+        """Return the asymptotic poles; a row for each gain, if there are several.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> lx.feedback_asymptotes(0, 2).patterns[0].poles(10).real.tolist()
+        [-20.0]
+        """
+        return np.multiply.outer(
+            self.radius(gain), np.exp(1j * np.radians(self.angles))
+        )
+
+    def _row(self) -> tuple[str, str, str]:
+        rate = Fraction(self.power, self.order)
+        radius = f"{format_number(self.radius(1))} gain" + f"^({rate})" * (rate != 1)
+        return str(self.order), radius, format_numbers(self.angles)
+
+    def _table(self) -> Table:
+        return Table(
+            "Branches that leave", ("order", "radius", "angles"), [self._row()]
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FeedbackAsymptotes(Report):
+    """The result of `feedback_asymptotes`.
+
+    Attributes
+    ----------
+    zeros : ndarray
+        The finite ends of the locus: the zeros of KG, if that is invertible.
+    patterns : tuple of FeedbackPattern
+        The branches that leave, the fastest first.
+    rank_gap : ndarray
+        How clear each rank decision was, as in `LqrAsymptotes`.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> asymptotes = lx.feedback_asymptotes(lx.plants.thompson_3_1())
+    >>> asymptotes.zeros.round(6), asymptotes.rates.tolist()
+    (array([1.+1.j, 1.-1.j]), [1.0, 1.0])
+    """
+
+    zeros: Array
+    patterns: tuple[FeedbackPattern, ...]
+    rank_gap: Array
+    _feedback: Feedback = field(kw_only=True)
+    _rank: int = field(kw_only=True)
+
+    @property
+    def rates(self) -> Array:
+        """For each branch that leaves, the power of the gain with which it grows."""
+        return np.array([p.rate for p in self.patterns for _ in range(p.order)])
+
+    @property
+    def angles(self) -> Array:
+        """For each branch that leaves, its direction in degrees."""
+        return np.concatenate([[], *(p.angles for p in self.patterns)])
+
+    @cached_property
+    def zero_directions(self) -> Array:
+        """The state direction of each of the `zeros`, as unit columns."""
+        loop = self._feedback.loop
+        d = system_scaling(loop)
+        pencil = feedback_pencil(
+            loop.scaled(d), Plane(self._feedback.plant.time, False, 0.0)
+        )
+        vectors = limit_vectors(pencil, self.zeros, loop.m - self._rank)
+        return frozen(normalized(d[:, None] * vectors))
+
+    def poles(self, gain: Any) -> Array:
+        """Return all n asymptotic poles, the zeros first; a row for each gain.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> lx.feedback_asymptotes(lx.plants.double_integrator()).poles(4).imag.round(9)
+        array([ 2., -2.])
+        """
+        gains = as_positives(gain, "gain")
+        finite = np.tile(self.zeros, (len(gains), 1))
+        rows = np.hstack([finite, *(p.poles(gains) for p in self.patterns)])
+        return rows if np.ndim(gain) else rows[0]
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the locus and its asymptotes; the keywords are `mimo_root_locus_plot`'s.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> cplt = lx.feedback_asymptotes(lx.plants.thompson_3_1()).plot()
+        """
+        from ..plots.locus import mimo_root_locus_plot
+
+        return mimo_root_locus_plot(self, **{"asymptotes": True} | keywords)
+
+    def _table(self) -> Table:
+        rows, notes = (
+            [p._row() for p in self.patterns],
+            [f"Zeros: {format_numbers(self.zeros)}"],
+        )
+        return Table(
+            "Poles as the gain -> infinity", ("order", "radius", "angles"), rows, notes
+        )
+
+
+@takes_plant
+def feedback_asymptotes(
+    sys: Any, K: Any = None, *, tol: float | None = None, dt: float | None = None
+) -> FeedbackAsymptotes:
+    """Find where the poles under u = -gain K y go as the gain rises without bound.
+
+    If KCB is invertible, m poles leave as -gain eig(KCB). Otherwise some leave at
+    fractional powers of the gain.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`; ``(A, B)`` gives state feedback.
+    K : array_like, optional
+        The m x p feedback matrix; I by default, for a square plant.
+    tol : float, optional
+        The relative error of the data, as for `lqr_asymptotes`.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    FeedbackAsymptotes
+
+    Warns
+    -----
+    AccuracyWarning
+        If a rank decision is narrow.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> print(lx.feedback_asymptotes(lx.plants.thompson_5_3()))
+    Poles as the gain -> infinity
+      order  radius        angles
+      1      1 gain        180
+      3      1 gain^(1/3)  180, 60, -60
+    Zeros: none
+    """
+    tol = None if tol is None else as_positive(tol, "tol")
+    return compute_feedback_asymptotes(make_feedback(sys, K, dt), tol)
+
+
+def compute_feedback_asymptotes(
+    feedback: Feedback, tol: float | None = None
+) -> FeedbackAsymptotes:
+    """Return the asymptotes of a validated loop."""
+    limits = high_gain_limits(feedback.loop, feedback.plant.time, tol)
+    warn_if_narrow(limits.ranks)
+    if not limits.consistent:
+        warn("the asymptotes are doubtful: the rates that leave and the zeros disagree")
+    patterns = [
+        FeedbackPattern(b.count, b.power, complex(b.constant)) for b in limits.bundles
+    ]
+    patterns.sort(
+        key=lambda p: (-p.rate, round(np.log(abs(p.constant)), 9), -p.constant.imag)
+    )
+    return FeedbackAsymptotes(
+        frozen(limits.ends),
+        tuple(patterns),
+        frozen(np.array(limits.ranks.gaps)),
+        _feedback=feedback,
+        _rank=limits.rank,
+    )

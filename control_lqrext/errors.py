@@ -1,0 +1,62 @@
+"""The errors and warnings of the package."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+import control
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class LqrError(ValueError):
+    """A request that cannot be met; the message names the cause and the cure.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> try:
+    ...     lx.lqr([[1, 0], [0, -1]], [0, 1])
+    ... except lx.LqrError as error:
+    ...     print(error)
+    (A, B) is not stabilizable: the input does not reach the mode at s = 1...
+    """
+
+
+class DimensionError(LqrError, control.ControlDimension):
+    """An argument of the wrong size; also a `control.ControlDimension`.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> try:
+    ...     lx.lqr(lx.plants.double_integrator(), Q=[1, 2, 3])
+    ... except lx.DimensionError as error:
+    ...     print(error)
+    Q must be a 2 x 2 matrix, a diagonal of 2 entries or a scalar, but it has 3 entries
+    """
+
+
+class AccuracyWarning(UserWarning):
+    """A result is returned, but its accuracy or a rank behind it is in doubt.
+
+    Examples
+    --------
+    To refuse doubtful results:
+
+    >>> import warnings
+    >>> import control_lqrext as lx
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", lx.AccuracyWarning)
+    ...     K, S, E = lx.lqr(lx.plants.double_integrator())
+    """
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warn at the line of the user's own code, however deep the call is."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

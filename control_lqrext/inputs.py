@@ -1,0 +1,239 @@
+"""Turn whatever stands for a matrix, a number or a plant argument into one form."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, Protocol, TypeVar, overload
+
+import control
+import numpy as np
+import scipy.sparse
+from slycot.exceptions import SlycotError
+
+from .errors import DimensionError, LqrError
+from .numerics.arrays import EPS, Array
+
+MAX_STATES = 3000
+MAX_LOCUS_VALUES = 20_000_000
+MAX_RANGE = 1e100
+
+P = ParamSpec("P")
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+
+
+def as_array(
+    value: Any, name: str, *, allow_complex: bool = False, allow_nan: bool = False
+) -> Array:
+    """Return a new float64 array, or a complex128 one if `allow_complex`."""
+    _check_size(value, name)
+    if isinstance(value, str):
+        rows = value.replace("[", " ").replace("]", " ").replace(",", " ").split(";")
+        value = [row.split() for row in rows if row.strip()]
+        while isinstance(value, list) and len(value) == 1:
+            value = value[0]
+    elif scipy.sparse.issparse(value):
+        value = value.toarray()
+    array = _numbers(value, name)
+    if np.isinf(array).any() or (not allow_nan and np.isnan(array).any()):
+        kind = "infinity" if np.isinf(array).any() else "NaN"
+        raise LqrError(f"{name} contains {kind}: every entry must be finite")
+    if allow_complex:
+        return array.astype(complex)
+    if np.iscomplexobj(array) and array.imag.any():
+        raise LqrError(f"{name} has complex entries: it must be real")
+    return np.ascontiguousarray(array.real).reshape(array.shape)
+
+
+def _check_size(value: Any, name: str) -> None:
+    shape = getattr(value, "shape", ())
+    if np.prod(shape, dtype=float) > max(MAX_STATES**2, MAX_LOCUS_VALUES):
+        raise LqrError(
+            f"{name} is too large (it {describe_shape(shape)}): the limits are "
+            f"{MAX_STATES} states and {MAX_LOCUS_VALUES} poles in a locus"
+        )
+
+
+def _numbers(value: Any, name: str) -> Array:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise DimensionError(f"the rows of {name} differ in length") from None
+    try:
+        if array.dtype.kind in "biuf":
+            return array.astype(float)
+        numbers = [np.nan if x is None else complex(x) for x in array.flat]
+        return np.array(numbers, complex).reshape(array.shape)
+    except (TypeError, ValueError):
+        raise LqrError(
+            f"{name} must hold numbers only; substitute values for any symbols"
+        ) from None
+
+
+def precision(value: Any) -> float:
+    """Return the relative rounding error of the type in which `value` was stored."""
+    dtype = getattr(value, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "fc":
+        return max(float(np.finfo(dtype).eps), EPS)
+    return EPS
+
+
+def describe_shape(shape: tuple[int, ...]) -> str:
+    """Say how large an array is, for a message."""
+    if len(shape) == 1:
+        return f"has {shape[0]} " + ("entry" if shape[0] == 1 else "entries")
+    return "is " + (" x ".join(map(str, shape)) or "a scalar")
+
+
+def as_matrix(
+    value: Any,
+    name: str,
+    rows: int | None = None,
+    columns: int | None = None,
+    **allow: bool,
+) -> Array:
+    """Return a matrix of the given size; a 1-D value takes the one reading that fits.
+
+    `allow` holds the keywords of `as_array`.
+    """
+    array = as_array(value, name, **allow)
+    readings = [array]
+    if array.ndim < 2:
+        readings = [array.reshape(-1, 1), array.reshape(1, -1)]
+    for X in readings:
+        if X.ndim == 2 and rows in (None, len(X)) and columns in (None, X.shape[1]):
+            return X
+    wanted = " and ".join(
+        f"{count} {noun}" + "s" * (count != 1)
+        for count, noun in ((rows, "row"), (columns, "column"))
+        if count is not None
+    )
+    raise DimensionError(
+        f"{name} must be a matrix{' with ' * bool(wanted)}{wanted}, "
+        f"but it {describe_shape(array.shape)}"
+    )
+
+
+def as_vector(value: Any, name: str, size: int | None = None, **allow: bool) -> Array:
+    """Return a 1-D array from a scalar, a row or a column.
+
+    `allow` holds the keywords of `as_array`.
+    """
+    array = as_array(value, name, **allow)
+    is_flat = sum(length > 1 for length in array.shape) <= 1
+    if not is_flat or size not in (None, array.size):
+        count = "" if size is None else f" of {size} entries"
+        raise DimensionError(
+            f"{name} must be a vector{count}, but it {describe_shape(array.shape)}"
+        )
+    return array.ravel()
+
+
+def as_square(value: Any, name: str, size: int) -> Array:
+    """Return a square matrix; a scalar is a multiple of I and a vector a diagonal."""
+    array = as_array(value, name)
+    if array.shape in ((), (size,)):
+        return np.diag(np.broadcast_to(array, size))
+    if array.shape != (size, size):
+        raise DimensionError(
+            f"{name} must be a {size} x {size} matrix, a diagonal of {size} entries "
+            f"or a scalar, but it {describe_shape(array.shape)}"
+        )
+    return array
+
+
+def as_positives(value: Any, name: str) -> Array:
+    """Return one or more positive numbers, such as the values of rho."""
+    values = as_vector(value, name)
+    if not values.size:
+        raise LqrError(f"{name} is empty: give at least one value")
+    if values.min() <= 0:
+        raise LqrError(
+            f"{name} must be positive, but it has the value {values.min():g}"
+        )
+    return values
+
+
+def as_positive(value: Any, name: str) -> float:
+    """Return one positive number."""
+    values = as_positives(value, name)
+    if values.size != 1:
+        raise DimensionError(f"{name} must be one number, but it has {values.size}")
+    return float(values[0])
+
+
+def check_range(values: Array, name: str) -> Array:
+    """Refuse sizes whose squares and products would overflow."""
+    if np.any((values < 1 / MAX_RANGE) | (values > MAX_RANGE)):
+        raise LqrError(
+            f"{name} must be between {1 / MAX_RANGE:g} and {MAX_RANGE:g} in size"
+        )
+    return values
+
+
+def as_rhos(value: Any) -> Array:
+    """Return one or more values of rho."""
+    return check_range(as_positives(value, "rho"), "rho")
+
+
+def as_rho(value: Any) -> float:
+    """Return one value of rho."""
+    return as_positive(as_rhos(value), "rho")
+
+
+def is_matrix(value: Any) -> bool:
+    """Tell a matrix from a system, a tuple (A, B, ...), a result or a list of those."""
+    if isinstance(value, control.InputOutputSystem):
+        return False
+    if isinstance(value, tuple | list):
+        flat = [_is_row(row) for row in value]
+        if isinstance(value, tuple):
+            return bool(value) and all(flat) and len(value[0]) == len(value)
+        return bool(value) and (all(flat) or all(map(_is_number, value)))
+    return (
+        isinstance(value, str)
+        or _is_number(value)
+        or hasattr(value, "__array__")
+        or scipy.sparse.issparse(value)
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return (
+        np.isscalar(value)
+        or getattr(value, "is_Atom", False) is True
+        or (hasattr(value, "__float__") and not getattr(value, "shape", ()))
+    )
+
+
+def _is_row(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 1
+    return isinstance(value, tuple | list) and all(map(_is_number, value))
+
+
+class PlantFunction(Protocol[P, T_co]):
+    """A function whose first argument may also be given as two, A and B."""
+
+    @overload
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T_co: ...
+
+    @overload
+    def __call__(self, A: Any, /, *args: P.args, **kwargs: P.kwargs) -> T_co: ...
+
+
+def takes_plant(function: Callable[P, T]) -> PlantFunction[P, T]:
+    """Let `A, B` stand for `sys`, and keep LAPACK's and slycot's errors inside."""
+
+    @functools.wraps(function)
+    def wrapper(*args: Any, **kwargs: Any) -> T:
+        if len(args) >= 2 and is_matrix(args[0]):
+            args = (args[:2], *args[2:])
+        try:
+            return function(*args, **kwargs)
+        except (np.linalg.LinAlgError, SlycotError) as error:
+            raise LqrError(
+                f"{function.__name__} cannot solve this problem in double precision: "
+                "rescale the states and weights, or remove modes that are nearly hidden"
+            ) from error
+
+    return wrapper

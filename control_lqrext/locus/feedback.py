@@ -1,0 +1,166 @@
+"""The root locus of a multivariable loop under one common gain."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..asymptotics.feedback import FeedbackAsymptotes, compute_feedback_asymptotes
+from ..errors import LqrError
+from ..inputs import as_vector, check_range, takes_plant
+from ..numerics.arrays import Array, best_match
+from ..numerics.highgain import high_gain_limits
+from ..numerics.solver import Solver
+from ..problem import Feedback, make_feedback
+from ..report import Table
+from .branches import (
+    Branches,
+    Locus,
+    at_gains,
+    check_size,
+    whole_locus,
+    warn_if_doubtful,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MimoRootLocus(Locus):
+    """The result of `mimo_root_locus_map`.
+
+    Attributes
+    ----------
+    gains : ndarray
+        The gains, as given, or chosen and rising from zero.
+    loci : ndarray
+        The closed-loop poles, a row for each gain. A column is one continuous branch.
+    error : ndarray
+        An estimate of the absolute error of each entry of `loci`.
+    poles : ndarray
+        The open-loop pole at which each column starts.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> lx.mimo_root_locus_map(lx.plants.thompson_3_1()).zeros.round(6)
+    array([1.+1.j, 1.-1.j])
+    """
+
+    gains: Array
+    _feedback: Feedback = field(kw_only=True)
+
+    @cached_property
+    def asymptotes(self) -> FeedbackAsymptotes:
+        """The result of `feedback_asymptotes` for the same loop."""
+        return compute_feedback_asymptotes(self._feedback)
+
+    def _ends(self) -> Array:
+        return self.asymptotes.zeros
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the locus, as `mimo_root_locus_plot` does with these keywords.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> cplt = lx.mimo_root_locus_map(lx.plants.thompson_3_1()).plot()
+        """
+        from ..plots.locus import mimo_root_locus_plot
+
+        return mimo_root_locus_plot(self, **keywords)
+
+    def _table(self) -> Table:
+        return self._summary("Root locus", "gain", self.gains)
+
+
+@takes_plant
+def mimo_root_locus_map(
+    sys: Any, K: Any = None, gains: Any = None, *, dt: float | None = None
+) -> MimoRootLocus:
+    """Compute the poles under the feedback u = -gain K y, for any number of inputs.
+
+    Without feedthrough they are the eigenvalues of A - gain B K C.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`; ``(A, B)`` gives state feedback.
+    K : array_like, optional
+        The m x p feedback matrix; I by default, for a square plant.
+    gains : array_like, optional
+        Real gains, in any order. By default they run from zero to where the branches
+        reach their zeros or asymptotes, finely enough to draw.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    MimoRootLocus
+
+    Warns
+    -----
+    AccuracyWarning
+        If a pole may be off by more than one part in a million.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> locus = lx.mimo_root_locus_map(lx.plants.thompson_3_1(), [1, 10], [0, 0.01])
+    >>> locus.loci.real.round(2).tolist()
+    [[-4.0, -4.0, 1.0, 2.0], [-4.45, -4.45, 1.14, 1.94]]
+    """
+    return compute_feedback_locus(make_feedback(sys, K, dt), gains)
+
+
+def compute_feedback_locus(feedback: Feedback, gains: Any = None) -> MimoRootLocus:
+    """Return the locus of a validated loop."""
+    plant, loop = feedback.plant, feedback.loop
+    solver = Solver(loop, plant.time, False, plant.poles)
+    if gains is None:
+        moving = whole_locus(solver, high_gain_limits(loop, plant.time).ends)
+        branches = _with_open_loop(moving, np.append(0.0, moving.gains))
+    else:
+        branches = _at_signed_gains(solver, feedback, _checked(gains, feedback))
+    warn_if_doubtful(branches, solver, "gain", branches.gains)
+    return MimoRootLocus(
+        *(branches.loci, branches.error, branches.starts, branches.gains),
+        _plant=plant,
+        _solver=solver,
+        _heading=branches.heading,
+        _feedback=feedback,
+    )
+
+
+def _checked(gains: Any, feedback: Feedback) -> Array:
+    gains = as_vector(gains, "gains")
+    if not gains.size:
+        raise LqrError("gains is empty: give at least one value")
+    check_size(len(gains), feedback.plant.n)
+    check_range(np.abs(gains[gains != 0]), "gains")
+    feedback.require_well_posed(gains)
+    return gains
+
+
+def _with_open_loop(positive: Branches, gains: Array) -> Branches:
+    """Spread the rows of the positive gains; the others hold the open-loop poles."""
+    loci = np.tile(positive.starts, (len(gains), 1))
+    error = np.zeros(loci.shape)
+    loci[gains > 0], error[gains > 0] = positive.loci, positive.error
+    return positive._replace(gains=gains, loci=loci, error=error)
+
+
+def _at_signed_gains(solver: Solver, feedback: Feedback, gains: Array) -> Branches:
+    # One more gain, so that the columns get their headings even if none is positive.
+    some = at_gains(solver, np.append(gains[gains > 0], [1.0] * (gains.max() <= 0)))
+    count = np.count_nonzero(gains > 0)
+    positive = some._replace(loci=some.loci[:count], error=some.error[:count])
+    branches = _with_open_loop(positive, gains)
+    if (negative := gains < 0).any():
+        loop, plant = feedback.loop, feedback.plant
+        opposite = loop._replace(C=-loop.C, D=-loop.D)
+        solver = Solver(opposite, plant.time, False, plant.poles)
+        other = at_gains(solver, -gains[negative])
+        order = best_match(branches.starts, other.starts)
+        branches.loci[negative] = other.loci[:, order]
+        branches.error[negative] = other.error[:, order]
+    return branches

@@ -1,0 +1,170 @@
+"""The LQR poles as functions of the control weight rho."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes, limits_of
+from ..inputs import as_rhos, takes_plant
+from ..numerics.arrays import Array, frozen
+from ..problem import Problem, make_problem
+from ..report import Table
+from ..riccati import make_solver, optimal_gain
+from .branches import Locus, at_gains, warn_if_doubtful, whole_locus
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LqrLocus(Locus):
+    """The result of `lqr_locus_map`.
+
+    Attributes
+    ----------
+    rho : ndarray
+        The control weights, as given, or chosen and descending.
+    loci : ndarray
+        The closed-loop poles, a row for each rho. A column is one continuous branch.
+    error : ndarray
+        An estimate of the absolute error of each entry of `loci`.
+    poles : ndarray
+        Where each column starts as rho falls from infinity: the open-loop poles,
+        mirrored if unstable.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> locus = lx.lqr_locus_map(lx.plants.double_integrator(), rho=[1, 1e-4])
+    >>> abs(locus.loci).round(6).tolist()
+    [[1.0, 1.0], [10.0, 10.0]]
+    >>> locus.departure_angles.round().tolist()
+    [135.0, -135.0]
+    """
+
+    rho: Array
+    _problem: Problem = field(kw_only=True)
+
+    @cached_property
+    def mirror(self) -> Array:
+        """The mirror images of `loci`: -s, or 1/z, which is infinite at z = 0."""
+        return frozen(self._plant.time.mirror(self.loci))
+
+    @cached_property
+    def asymptotes(self) -> LqrAsymptotes:
+        """The result of `lqr_asymptotes` for the same plant and weights."""
+        return compute_asymptotes(self._problem)
+
+    def _ends(self) -> Array:
+        return self.asymptotes.finite_poles
+
+    def gain(self, rho: Any) -> Array:
+        """Return the optimal gain K at any rho, verified as by `lqr`.
+
+        Parameters
+        ----------
+        rho : float or array_like
+            The control weight; it need not be one of `self.rho`.
+
+        Returns
+        -------
+        ndarray
+            The m x n gain, or a stack of them if `rho` is a sequence.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> lx.lqr_locus_map(lx.plants.double_integrator()).gain(0.25).round(6)
+        array([[2., 2.]])
+        """
+        self._problem.require_seen_modes()
+        gains = [optimal_gain(self._problem, value)[0] for value in as_rhos(rho)]
+        return np.array(gains) if np.ndim(rho) else gains[0]
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the locus; the keywords and the result are those of `lqr_locus_plot`.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> cplt = lx.lqr_locus_map(lx.plants.double_integrator()).plot()
+        """
+        from ..plots.locus import lqr_locus_plot
+
+        return lqr_locus_plot(self, **keywords)
+
+    def _table(self) -> Table:
+        return self._summary("LQR locus", "rho", self.rho)
+
+
+@takes_plant
+def lqr_locus_map(
+    sys: Any,
+    Q: Any = None,
+    R: Any = None,
+    *,
+    Qy: Any = None,
+    rho: Any = None,
+    dt: float | None = None,
+) -> LqrLocus:
+    """Compute the LQR poles for the weights (Q, rho R) over a range of rho.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`.
+    Q, R, Qy : array_like, optional
+        The state, input and output weights, as for `lqr`.
+    rho : array_like, optional
+        Positive control weights, in any order. By default they run from where the
+        branches start to where they reach their ends or asymptotes, finely enough
+        to draw.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    LqrLocus
+
+    Warns
+    -----
+    AccuracyWarning
+        If a pole may be off by more than one part in a million, or Q does not see
+        a mode on the stability boundary, which then stays where it is.
+
+    Notes
+    -----
+    The poles are the stable roots of phi phi~ det(rho R + G~G); no Riccati equation
+    is solved. Where branches meet, each turns left as rho falls.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> locus = lx.lqr_locus_map(lx.plants.double_integrator(dt=1), rho=10)
+    >>> locus.loci.round(4)
+    array([[0.6204+0.2625j, 0.6204-0.2625j]])
+    >>> locus.zeros.real.round(6).tolist()
+    [-1.0, 0.0]
+    """
+    return compute_locus(make_problem(sys, Q, R, Qy=Qy, dt=dt, unseen="warn"), rho)
+
+
+def compute_locus(problem: Problem, rho: Any = None) -> LqrLocus:
+    """Return the locus of a validated problem."""
+    solver = make_solver(problem)
+    if rho is not None:
+        rho = as_rhos(rho)
+        branches = at_gains(solver, 1 / rho)
+    else:
+        branches = whole_locus(solver, limits_of(problem).ends)
+        decade = 10.0 ** np.round(-np.log10(branches.gains))
+        rho = np.where(
+            np.abs(decade * branches.gains - 1) < 1e-14, decade, 1 / branches.gains
+        )
+    warn_if_doubtful(branches, solver, "rho", rho)
+    return LqrLocus(
+        *(branches.loci, branches.error, branches.starts, rho),
+        _plant=problem.plant,
+        _solver=solver,
+        _heading=branches.heading,
+        _problem=problem,
+    )

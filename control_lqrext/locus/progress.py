@@ -1,0 +1,26 @@
+"""A progress bar for long sweeps."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+DELAY = 2.0
+
+
+@contextmanager
+def progress(total: int | None) -> Iterator[Callable[[int], object]]:
+    """Yield a function that counts finished points, shown after two seconds.
+
+    Only a terminal or a notebook shows the bar: a log file would fill up with it.
+    """
+    terminal = getattr(sys.stderr, "isatty", lambda: False)()
+    if not terminal and "ipykernel" not in sys.modules:
+        yield lambda count: None
+        return
+    with warnings.catch_warnings():
+        # Without ipywidgets tqdm complains, and then falls back on a text bar.
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+    with tqdm(total=total, delay=DELAY, leave=False, miniters=0, unit="point") as bar:
+        yield bar.update

@@ -1,0 +1,88 @@
+"""The array type, and small helpers that every kernel uses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+TINY = float(np.finfo(float).tiny)
+# What is left of a sum, relative to its terms, when they cancel but for rounding.
+NOISE = 200 * EPS
+
+
+def frozen(array: Array) -> Array:
+    """Return a read-only copy."""
+    copy = np.array(array)
+    copy.flags.writeable = False
+    return copy
+
+
+def symmetric_part(X: Array) -> Array:
+    """Return (X + X') / 2."""
+    return (X + X.T) / 2
+
+
+def power_of_two(x: Array) -> Array:
+    """Round positive scale factors to powers of two, which scale without error."""
+    return np.exp2(np.round(np.log2(x)))
+
+
+def unit_columns(X: Array) -> Array:
+    """Scale each nonzero column to length one."""
+    lengths = np.linalg.norm(X, axis=0)
+    return X / np.where(lengths > 0, lengths, 1)
+
+
+def chunks(count: int, cost: int, budget: int) -> list[slice]:
+    """Split `count` items of `cost` entries each into runs of about `budget` entries."""
+    size = max(1, budget // max(cost, 1))
+    return [slice(start, start + size) for start in range(0, max(count, 1), size)]
+
+
+def nearest_gaps(values: Array) -> Array:
+    """Return the distance from each value to the nearest other one in its row."""
+    rows, n = np.atleast_2d(values), values.shape[-1]
+    gaps = np.empty(rows.shape)
+    for part in chunks(len(rows), n * n, 2**15):
+        distance = np.abs(rows[part, :, None] - rows[part, None, :])
+        distance.reshape(len(distance), -1)[:, :: n + 1] = np.inf
+        gaps[part] = distance.min(axis=1, initial=np.inf)
+    return gaps.reshape(values.shape)
+
+
+def best_match(a: Array, b: Array) -> Array:
+    """Return the order of `b` that puts it nearest to `a`, in relative terms."""
+    size = np.abs(a)[:, None] + np.abs(b) + TINY
+    return linear_sum_assignment((np.abs(a[:, None] - b) / size) ** 2)[1]
+
+
+def normalized(vectors: Array) -> Array:
+    """Scale columns to length one, with the largest entry real and positive."""
+    vectors = unit_columns(vectors)
+    if not vectors.size:
+        return vectors
+    # Of entries that are equally large but for rounding, the first one counts.
+    size = np.abs(vectors)
+    first = np.argmax(size >= (1 - 1e-9) * size.max(axis=0), axis=0)
+    largest = vectors[first, np.arange(vectors.shape[1])]
+    return vectors * np.conj(largest) / np.where(largest == 0, 1, np.abs(largest)) + 0.0
+
+
+def sorted_poles(poles: Array) -> Array:
+    """Return the order that lists poles by real part, the upper of a pair first."""
+    return np.lexsort((-poles.imag, np.abs(poles.imag), poles.real))
+
+
+def difference(X: Array, Y: Array, Z: Array) -> Array:
+    """Return X - YZ, with exact zeros where nothing but rounding is left."""
+    rest = X - Y @ Z
+    return np.where(np.abs(rest) > NOISE * (np.abs(X) + np.abs(Y) @ np.abs(Z)), rest, 0)
+
+
+def cleaned_product(Y: Array, Z: Array) -> Array:
+    """Return YZ, with exact zeros where nothing but rounding is left."""
+    return difference(np.zeros(()), -Y, Z)

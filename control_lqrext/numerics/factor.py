@@ -1,0 +1,53 @@
+"""Square roots of weights, with rank judged free of the units."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .arrays import EPS, Array, power_of_two
+
+
+def diagonal_scale(W: Array) -> Array:
+    """Return d such that W / outer(d, d) has diagonal entries near one, or zero."""
+    diagonal = np.abs(np.diag(W))
+    return power_of_two(np.sqrt(np.where(diagonal > 0, diagonal, 1)))
+
+
+def semidefinite_factor(W: Array, eps: float = EPS) -> Array | None:
+    """Return M of full row rank with M'M = W, or None if W is indefinite.
+
+    The diagonal is scaled to one first, so that a small weight is not mistaken for
+    rounding. Only if W is then indefinite is rounding judged against its norm.
+    """
+    n = len(W)
+    d = diagonal_scale(W)
+    scaled = W / np.outer(d, d)
+    values = np.linalg.eigvalsh(scaled)
+    unweighted = np.diag(W) == 0
+    if values[0] >= -max(1e-10, 16 * n * eps) and not W[unweighted].any():
+        noise = max(4 * np.sqrt(n) * eps * values[-1], -4 * values[0])
+        return _pivoted_cholesky(scaled, int(np.sum(values > noise))) * d
+    values = np.linalg.eigvalsh(W)
+    if values[0] < -max(5e-13, 16 * eps) * values[-1]:
+        return None
+    noise = max(4 * n * eps * values[-1], -4 * values[0])
+    return _pivoted_cholesky(W, int(np.sum(values > noise)))
+
+
+def _pivoted_cholesky(W: Array, rank: int) -> Array:
+    # Unlike an eigenvector basis, this factor keeps the zeros of W.
+    U, pivots, found, _ = lapack.dpstrf(W, tol=0.0)
+    return np.triu(U)[: min(rank, found), np.argsort(pivots)]
+
+
+def cholesky(R: Array) -> Array:
+    """Return the lower factor L of R = LL', in extended precision where there is one.
+
+    The pivots of a nearly singular R come from cancellation; the extra digits
+    keep them accurate.
+    """
+    rest = np.array(R, np.longdouble)
+    L = np.zeros_like(rest)
+    for j in range(len(R)):
+        L[j:, j] = rest[j:, j] / np.sqrt(rest[j, j])
+        rest[j:, j:] -= np.outer(L[j:, j], L[j:, j])
+    return L.astype(float)

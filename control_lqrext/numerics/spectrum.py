@@ -1,0 +1,97 @@
+"""Eigenvalues, with the multiple ones that rounding scatters put together again."""
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.csgraph import connected_components
+
+from .arrays import EPS, Array, best_match
+from .timebase import Timebase
+
+
+def balanced(A: Array) -> Array:
+    """Return A under the diagonal similarity that evens out rows and columns."""
+    d = balancing(A)
+    return A * d / d[:, None]
+
+
+def balancing(A: Array) -> Array:
+    """Return the powers of two d for which A * d / d[:, None] is balanced."""
+    # LAPACK counts the diagonal in the norms, and stops early where that dominates.
+    off_diagonal = np.abs(A - np.diag(np.diag(A)))
+    return scipy.linalg.lapack.dgebal(off_diagonal, scale=1, permute=0)[3]
+
+
+def eigenvalues(A: Array, time: Timebase | None = None, size: float = 0.0) -> Array:
+    """Return the eigenvalues of a matrix, multiple ones exactly equal.
+
+    A k-fold eigenvalue comes back from LAPACK as a ring of radius eps^(1/k), whose
+    mean is accurate. With `time`, those within rounding of the stability boundary,
+    or of zero, are put on it. `size` is the norm of the data that A was cut from.
+    """
+    if not len(A):
+        return np.empty(0, complex)
+    blocks = [A[np.ix_(block, block)] for block in _irreducible_blocks(A)]
+    return np.concatenate([_block_eigenvalues(X, time, size) for X in blocks])
+
+
+def eigenvalues_with_errors(
+    A: Array, time: Timebase, size: float = 0.0
+) -> tuple[Array, Array]:
+    """Return `eigenvalues`, and how far they move when A changes by rounding."""
+    values = eigenvalues(A, time, size)
+    if not len(A):
+        return values, values.real
+    noise = np.random.default_rng(0).uniform(-8 * EPS, 8 * EPS, (2, *A.shape))
+    moved = eigenvalues(A + A * noise[0] + size * noise[1] / len(A), time, size)
+    return values, np.abs(moved[best_match(values, moved)] - values) + 4 * EPS * np.abs(
+        values
+    )
+
+
+def _irreducible_blocks(A: Array) -> list[Array]:
+    if A.all():
+        return [np.arange(len(A))]
+    count, labels = connected_components(A != 0, connection="strong")
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def _block_eigenvalues(A: Array, time: Timebase | None, size: float) -> Array:
+    if len(A) == 1:
+        values, noise = A[0].astype(complex), 32 * EPS * size
+    else:
+        A = balanced(A)
+        size = max(size, float(np.linalg.norm(A)))
+        noise = 32 * EPS * size
+        values = np.linalg.eigvals(A).astype(complex)
+        if _has_ring(values, size):
+            values = _merge_rings(A, size)
+    if time is None:
+        return values
+    values = np.where(np.abs(values) <= noise, 0, values)
+    on_boundary = np.abs(time.growth(values)) <= noise
+    return np.where(on_boundary, time.nearest_on_boundary(values), values)
+
+
+def _has_ring(values: Array, size: float) -> bool:
+    """Rule out scattered multiple eigenvalues cheaply, where that is possible."""
+    distance = np.abs(values[:, None] - values) + np.diag(np.full(len(values), np.inf))
+    return bool(distance.min() <= 4 * size * (1e3 * EPS) ** (1 / len(values)))
+
+
+def _merge_rings(A: Array, size: float) -> Array:
+    values, left, right = scipy.linalg.eig(A, left=True)
+    overlap = np.abs(np.sum(left.conj() * right, axis=0))
+    radius = 100 * EPS * size / np.maximum(overlap, EPS)
+    distance = np.abs(values[:, None] - values)
+    gap = np.partition(distance, 1, axis=1)[:, 1]
+    # Neighbours on one ring first; then rings of different blocks about one centre.
+    for reach in (np.minimum(radius, 3 * gap + 100 * EPS * size), radius):
+        _, labels = connected_components(distance <= np.minimum.outer(reach, reach))
+        for label in np.flatnonzero(np.bincount(labels) > 1):
+            ring = labels == label
+            centre = values[ring].mean()
+            # A ring has no second moment; distinct eigenvalues have one.
+            if abs(np.sum((values[ring] - centre) ** 2)) <= 100 * EPS * size**2:
+                real = abs(centre.imag) <= 100 * EPS * size
+                values[ring] = centre.real if real else centre
+    return values

@@ -1,0 +1,59 @@
+"""Eigenvectors from the pencil, at any gain and in the limit of infinite gain."""
+
+import numpy as np
+import scipy.linalg
+
+from .arrays import EPS, Array
+from .pencil import Pencil, equilibrated_inverse
+
+
+def null_vectors(
+    T: Array, slope: Array, size: float, count: int = 1
+) -> tuple[Array, Array]:
+    """Return `count` right and left (transposed) null vectors, by inverse iteration.
+
+    `slope` is dT/ds, and `size` the size of s. Pivoted LU keeps the small entries of
+    the vectors accurate, where a singular value decomposition would not.
+    """
+    for offset in (0, 4 * EPS, 1e3 * EPS, 1e-10):
+        X = equilibrated_inverse((T + offset * size * slope)[None])[0]
+        if np.isfinite(X).all():
+            break
+    start = np.random.default_rng(0).standard_normal((len(T), count))
+    sides = []
+    for inverse, weight in ((X, slope), (X.T, slope.T)):
+        V = inverse @ (weight @ start)
+        sides.append(V / np.abs(V).max(axis=0))
+    return sides[0], sides[1]
+
+
+def limit_vectors(pencil: Pencil, ends: Array, nullity: int) -> Array:
+    """Return the state part of the eigenvector at each finite end.
+
+    `nullity` counts the directions in which T is singular at every s when the gain is
+    infinite: inputs that do not show in the output.
+    """
+    vectors = np.zeros((pencil.n, len(ends)), complex)
+    for end in np.unique(ends[ends.imag >= 0]):
+        columns = np.flatnonzero(ends == end)
+        T = end * pencil.L - pencil.P
+        if nullity:
+            found = _perturbed_null(T, pencil, nullity, len(columns))
+        else:
+            found = null_vectors(T, pencil.L, abs(end) or 1.0, len(columns))[0]
+        vectors[:, ends == end.conjugate()] = found[: pencil.n].conj()
+        vectors[:, columns] = found[: pencil.n]
+    return vectors
+
+
+def _perturbed_null(T: Array, pencil: Pencil, nullity: int, count: int) -> Array:
+    """Pick from the null space of T the vectors that survive a small E / gain."""
+    U, sigma, Vh = scipy.linalg.svd(T)
+    more = int(np.sum(sigma[: len(T) - nullity] <= 1e-10 * sigma[0]))
+    left, right = U[:, -nullity - more :].conj().T, Vh[-nullity - more :].conj().T
+    # The shift of the root absorbs what lies in the range of the slope of T.
+    free = scipy.linalg.svd(left @ pencil.L @ right)
+    rank = min(more, int(np.sum(free[1] > 1e-10)))
+    condition = free[0][:, rank:].conj().T @ (left * pencil.E) @ right
+    choices = scipy.linalg.svd(condition)[2][::-1].conj().T
+    return right @ choices[:, np.arange(count) % max(more, 1)]

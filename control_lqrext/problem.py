@@ -1,0 +1,301 @@
+"""One validated, frozen LQR problem, from the plant and weights that a user passed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import scipy.linalg
+
+from .errors import DimensionError, LqrError, warn
+from .inputs import as_array, as_matrix, as_square, precision
+from .numerics.arrays import (
+    EPS,
+    Array,
+    cleaned_product,
+    difference,
+    frozen,
+    symmetric_part,
+)
+from .numerics.factor import cholesky, diagonal_scale, semidefinite_factor
+from .numerics.reach import modes_reached_by_noise, unreached_modes
+from .numerics.system import System
+from .numerics.timebase import Timebase
+from .plant import Plant, make_plant
+from .report import format_modes
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A plant and the cost |Mx + Fu|^2 + 2x'Nu + rho u'Ru.
+
+    F is the weighted feedthrough of an output weight, and N the user's cross weight.
+    A state weight that was allowed to be indefinite has no factor: it stands in
+    `indefinite_Q`, and M has no rows.
+    """
+
+    plant: Plant
+    M: Array
+    F: Array
+    R: Array
+    N: Array
+    indefinite_Q: Array | None = None
+
+    @property
+    def A(self) -> Array:
+        """The plant's state matrix."""
+        return self.plant.A
+
+    @property
+    def B(self) -> Array:
+        """The plant's input matrix."""
+        return self.plant.B
+
+    @property
+    def time(self) -> Timebase:
+        """The plant's timebase."""
+        return self.plant.time
+
+    @cached_property
+    def Q(self) -> Array:
+        """The state weight."""
+        if self.indefinite_Q is not None:
+            return self.indefinite_Q
+        return frozen(symmetric_part(self.M.T @ self.M))
+
+    @cached_property
+    def cross(self) -> Array:
+        """The whole cross weight, N + M'F."""
+        return frozen(self.N + self.M.T @ self.F)
+
+    def input_weight(self, rho: float = 1.0) -> Array:
+        """Return the whole input weight, rho R + F'F."""
+        return rho * self.R + self.F.T @ self.F
+
+    @cached_property
+    def whitening(self) -> Array:
+        """The matrix W with W'RW = I: under u = Wv the input weight is rho I."""
+        identity = np.eye(len(self.R))
+        return frozen(scipy.linalg.lapack.dtrtrs(cholesky(self.R).T, identity)[0])
+
+    @cached_property
+    def system(self) -> System:
+        """G, from the whitened input v to Mx + Fu: the cost is |Gv|^2 + rho |v|^2."""
+        return System(self.A, self.B @ self.whitening, self.M, self.F @ self.whitening)
+
+    @cached_property
+    def without_cross_weight(self) -> "Problem | None":
+        """The problem at rho = 1 after the feedback that absorbs N; None if indefinite."""
+        if self.indefinite_Q is not None:
+            return None
+        if not self.N.any():
+            return self
+        cross, R = self.cross, self.input_weight()
+        root = semidefinite_factor(np.block([[self.Q, cross], [cross.T, R]]))
+        if root is None:
+            return None
+        feedback = np.linalg.solve(R, cross.T)
+        on_x, on_u = np.hsplit(root, [self.plant.n])
+        M = difference(on_x, on_u, feedback)
+        plant = replace(self.plant, A=difference(self.A, self.B, feedback))
+        return Problem(plant, M, 0 * on_u, R, 0 * self.N)
+
+    @cached_property
+    def unseen_modes(self) -> str:
+        """Names the modes on the stability boundary that the cost does not see."""
+        plain, time = self.without_cross_weight, self.time
+        rounding = 4 * EPS * time.discrete
+        if plain is None or np.all(np.abs(time.growth(plain.plant.poles)) > rounding):
+            return ""
+        modes = unreached_modes(plain.A.T, plain.M.T, time)
+        modes = modes[time.growth(modes) <= rounding]
+        if not modes.size:
+            return ""
+        return (
+            f"Q does not see {format_modes(modes, time)}, on the {time.boundary_name}"
+        )
+
+    def require_seen_modes(self) -> None:
+        """Refuse a problem in which no stabilizing gain is optimal."""
+        if self.unseen_modes:
+            raise LqrError(
+                f"{self.unseen_modes}, so no stabilizing gain is optimal: weight a "
+                "state or output in which it shows, or remove it from the plant"
+            )
+
+
+def make_problem(
+    sys: Any,
+    Q: Any = None,
+    R: Any = None,
+    N: Any = None,
+    *,
+    Qy: Any = None,
+    dt: Any = None,
+    indefinite: bool = False,
+    unseen: Literal["error", "warn", "ignore"] = "error",
+) -> Problem:
+    """Validate a plant and its weights.
+
+    `unseen` says what to do about a mode on the stability boundary that the cost
+    does not see: no gain is optimal then, but the locus exists, with that pole fixed.
+    """
+    plant = make_plant(sys, dt)
+    weight, name, C, D = _weighted_output(plant, Q, Qy)
+    W = as_symmetric(weight, name, len(C))
+    R = as_definite(1 if R is None else R, "R", plant.m)
+    N = np.zeros(plant.B.shape) if N is None else _cross_weight(N, plant)
+    root = semidefinite_factor(W, precision(weight)) if len(W) else W
+    if root is not None:
+        M, F = frozen(root @ C), frozen(root @ D)
+        problem = Problem(plant, M, F, frozen(R), frozen(N))
+    elif indefinite:
+        R, N = frozen(R + D.T @ W @ D), frozen(N + C.T @ W @ D)
+        problem = Problem(plant, C[:0], D[:0], R, N, frozen(C.T @ W @ C))
+    else:
+        raise LqrError(
+            f"{name} is indefinite (smallest eigenvalue {np.linalg.eigvalsh(W)[0]:.3g})"
+            ": it must be positive semidefinite. If that is intended, as for "
+            "equivalent weights, use lqr(..., indefinite=True)"
+        )
+    _check_modes(problem, indefinite, unseen)
+    return problem
+
+
+def _weighted_output(plant: Plant, Q: Any, Qy: Any) -> tuple[Any, str, Array, Array]:
+    """Return the weight, its name, and the C and D of the signal that it weights."""
+    if Q is None:
+        return 1 if Qy is None else Qy, "Qy", plant.C, plant.D
+    if Qy is not None:
+        raise LqrError("give the state weight Q or the output weight Qy, not both")
+    if plant.from_transfer_function and as_array(Q, "Q").size > 1:
+        raise LqrError(
+            "Q weights states, and a transfer function has none of its own: weight "
+            "the output with Qy=, or pass a StateSpace system"
+        )
+    return Q, "Q", np.eye(plant.n), np.zeros(plant.B.shape)
+
+
+def _cross_weight(N: Any, plant: Plant) -> Array:
+    if np.ndim(N) == 0 and not as_array(N, "N").any():
+        return np.zeros(plant.B.shape)
+    if plant.from_transfer_function and as_array(N, "N").any():
+        raise LqrError(
+            "N weights states, and a transfer function has none of its own: pass a "
+            "StateSpace system"
+        )
+    return as_matrix(N, "N", plant.n, plant.m)
+
+
+def as_symmetric(value: Any, name: str, size: int) -> Array:
+    """Return a symmetric weight, forgiving asymmetry from rounding."""
+    W = as_square(value, name, size)
+    eps, d = precision(value), np.sqrt(np.abs(np.diag(W)))
+    allowed = max(1e-10, 16 * size * eps) * np.outer(d, d)
+    allowed += max(5e-13, 16 * eps) * np.abs(W).max(initial=0)
+    wrong = np.argwhere(np.abs(W - W.T) > allowed)
+    if len(wrong):
+        i, j = wrong[0]
+        raise LqrError(
+            f"{name} is not symmetric: {name}[{i}, {j}] = {W[i, j]:.12g} but "
+            f"{name}[{j}, {i}] = {W[j, i]:.12g}; use ({name} + {name}.T) / 2"
+        )
+    return symmetric_part(W)
+
+
+def as_definite(value: Any, name: str, size: int) -> Array:
+    """Return a symmetric positive definite weight."""
+    W = as_symmetric(value, name, size)
+    d = diagonal_scale(W)
+    values = np.linalg.eigvalsh(W / np.outer(d, d))
+    noise = 4 * size * EPS * np.abs(values).max()
+    if values[0] <= noise:
+        fault = "indefinite" if values[0] < -noise else "singular"
+        raise LqrError(
+            f"{name} is {fault}: it must be positive definite, with a positive "
+            "weight on every direction"
+        )
+    return W
+
+
+def _check_modes(problem: Problem, indefinite: bool, unseen: str) -> None:
+    check_stabilizable(problem.plant, problem.M)
+    plain = problem.without_cross_weight
+    if plain is None and not indefinite:
+        raise LqrError(
+            "[[Q, N], [N', R]] is indefinite: the cost can be negative. Reduce N, "
+            "or use lqr(..., indefinite=True)"
+        )
+    if unseen == "error":
+        problem.require_seen_modes()
+    elif unseen == "warn" and problem.unseen_modes:
+        warn(
+            f"{problem.unseen_modes}: it stays there for every rho, and no gain is optimal"
+        )
+
+
+def _safely_stable(plant: Plant) -> bool:
+    return bool(np.all(plant.time.growth(plant.poles) < -4 * EPS * plant.time.discrete))
+
+
+def check_stabilizable(plant: Plant, M: Array | None = None) -> None:
+    """Refuse a plant with an unstable mode that the input does not reach."""
+    if _safely_stable(plant):
+        return
+    modes = unreached_modes(plant.A, plant.B, plant.time)
+    if not modes.size and M is not None and len(M):
+        modes = modes_reached_by_noise(plant.A, plant.B, M, plant.time)
+    if modes.size:
+        raise LqrError(
+            "(A, B) is not stabilizable: the input does not reach "
+            f"{format_modes(modes, plant.time)}. Add an input that drives it, or "
+            "remove it from the model"
+        )
+
+
+def require_continuous(plant: Plant, method: str) -> None:
+    """Refuse a discrete plant for a method that exists in continuous time only."""
+    if plant.time.discrete:
+        raise LqrError(
+            f"{method} is for continuous time only, and the plant is discrete: "
+            "use the continuous model"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """A plant under u = -gain K y."""
+
+    plant: Plant
+    K: Array
+
+    @cached_property
+    def loop(self) -> System:
+        """The loop broken at the plant input."""
+        plant, K = self.plant, self.K
+        C, D = cleaned_product(K, plant.C), cleaned_product(K, plant.D)
+        return System(plant.A, plant.B, C, D)
+
+    def require_well_posed(self, gains: Array) -> None:
+        """Refuse a gain at which the loop through the feedthrough has no solution."""
+        through = np.linalg.eigvals(self.loop.D)
+        singular = (np.abs(1 + np.outer(gains, through)) <= 8 * EPS).any(axis=1)
+        if singular.any():
+            raise LqrError(
+                f"the loop is not well posed at gain {gains[singular][0]:g}: I + gain K D "
+                "is singular there, so leave that gain out"
+            )
+
+
+def make_feedback(sys: Any, K: Any = None, dt: Any = None) -> Feedback:
+    """Validate a plant and the m x p matrix K of the feedback u = -gain K y."""
+    plant = make_plant(sys, dt)
+    if K is None and plant.m != plant.p:
+        raise DimensionError(
+            f"K is needed: the plant has {plant.m} inputs and {plant.p} outputs, so "
+            f"give a {plant.m} x {plant.p} matrix"
+        )
+    K = as_array(1 if K is None else K, "K")
+    if plant.m == plant.p and K.ndim < 2:
+        return Feedback(plant, frozen(as_square(K, "K", plant.m)))
+    return Feedback(plant, frozen(as_matrix(K, "K", plant.m, plant.p)))

@@ -1,0 +1,96 @@
+"""How results print: one table, as text or in a notebook."""
+
+import html
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .numerics.timebase import Timebase
+
+MAX_ROWS = 40
+
+
+def format_number(value: Any, digits: int = 4) -> str:
+    """Format a real or complex number briefly; NaN becomes a dash."""
+    z = complex(value)
+    if np.isnan(z):
+        return "-"
+    if abs(z.imag) <= 1e-13 * abs(z.real) or np.isinf(z):
+        return f"{z.real + 0:.{digits}g}"
+    imaginary = f"{abs(z.imag):.{digits}g}j"
+    if abs(z.real) <= 1e-13 * abs(z.imag):
+        return "-" * (z.imag < 0) + imaginary
+    return f"{z.real:.{digits}g} {'-' if z.imag < 0 else '+'} {imaginary}"
+
+
+def format_numbers(values: Iterable[Any], most: int = 8) -> str:
+    """Format a list of numbers, cut short after `most`."""
+    texts = [format_number(value) for value in values]
+    more = [f"and {len(texts) - most} more"] * (len(texts) > most)
+    return ", ".join(texts[:most] + more) or "none"
+
+
+def format_modes(modes: Iterable[Any], time: Timebase) -> str:
+    """Name modes for a message: "the mode at s = 1"."""
+    texts = [format_number(mode) for mode in modes]
+    noun = "the mode" if len(texts) == 1 else "modes"
+    return f"{noun} at {time.variable} = {', '.join(list(dict.fromkeys(texts))[:8])}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A title, rows of cells (text or numbers) under a header, and closing notes."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = ()
+    notes: Sequence[str] = ()
+
+    def _cells(self) -> list[list[str]]:
+        cells = [
+            [cell if isinstance(cell, str) else format_number(cell) for cell in row]
+            for row in self.rows[:MAX_ROWS]
+        ]
+        if len(self.rows) > MAX_ROWS:
+            more = f"({len(self.rows) - MAX_ROWS} more)"
+            cells.append([more] + [""] * (len(cells[0]) - 1))
+        return cells
+
+    def text(self) -> str:
+        """Return the table in aligned columns."""
+        rows = [list(self.header)] * bool(self.header and self.rows) + self._cells()
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        lines = [
+            "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths))
+            for row in rows
+        ]
+        return "\n".join(line.rstrip() for line in [self.title, *lines, *self.notes])
+
+    def html(self) -> str:
+        """Return the table as HTML."""
+
+        def wrap(tag: str, texts: Iterable[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        rows = [wrap("th", self.header), *(wrap("td", row) for row in self._cells())]
+        body = "".join(f"<tr>{row}</tr>" for row in rows if row)
+        caption = wrap("caption", [self.title])
+        return f"<table>{caption}{body}</table>{wrap('p', self.notes)}"
+
+
+class Report:
+    """Base of all results: `_table` gives them their text and notebook forms.
+
+    Declare a subclass with ``@dataclass(frozen=True, eq=False, repr=False)``.
+    """
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
