@@ -13,6 +13,7 @@ from .errors import DimensionError, LqrError
 from .inputs import MAX_STATES, as_array, as_matrix, describe_shape
 from .numerics.arrays import Array, frozen
 from .numerics.spectrum import eigenvalues
+from .numerics.system import System
 from .numerics.timebase import Timebase
 
 Names = tuple[str, ...]
@@ -47,6 +48,11 @@ class Plant:
     def p(self) -> int:
         """The number of outputs."""
         return len(self.C)
+
+    @property
+    def system(self) -> System:
+        """The four matrices."""
+        return System(self.A, self.B, self.C, self.D)
 
     @cached_property
     def poles(self) -> Array:

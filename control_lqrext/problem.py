@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from .errors import DimensionError, LqrError, warn
 from .inputs import as_array, as_matrix, as_square, precision
@@ -17,12 +16,37 @@ from .numerics.arrays import (
     frozen,
     symmetric_part,
 )
-from .numerics.factor import cholesky, diagonal_scale, semidefinite_factor
+from .numerics.factor import diagonal_scale, semidefinite_factor, whitening
 from .numerics.reach import modes_reached_by_noise, unreached_modes
 from .numerics.system import System
 from .numerics.timebase import Timebase
 from .plant import Plant, make_plant
 from .report import format_modes
+
+
+Unseen = Literal["error", "warn", "ignore"]
+
+
+class Wording(NamedTuple):
+    """How to name hidden modes to the user of a regulator, or of a filter."""
+
+    unreached: str
+    unseen: str
+    cure: str
+
+
+REGULATOR = Wording(
+    "(A, B) is not stabilizable: the input does not reach {}. Add an input that drives "
+    "it, or remove it from the model",
+    "Q does not see {}",
+    "weight a state or output in which it shows",
+)
+FILTER = Wording(
+    "(C, A) is not detectable: the output does not see {}. Measure a signal in which "
+    "it shows, or remove it from the model",
+    "the process noise QN does not excite {}",
+    "add noise that drives it",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +64,7 @@ class Problem:
     R: Array
     N: Array
     indefinite_Q: Array | None = None
+    wording: Wording = REGULATOR
 
     @property
     def A(self) -> Array:
@@ -75,8 +100,7 @@ class Problem:
     @cached_property
     def whitening(self) -> Array:
         """The matrix W with W'RW = I: under u = Wv the input weight is rho I."""
-        identity = np.eye(len(self.R))
-        return frozen(scipy.linalg.lapack.dtrtrs(cholesky(self.R).T, identity)[0])
+        return frozen(whitening(self.R))
 
     @cached_property
     def system(self) -> System:
@@ -104,23 +128,21 @@ class Problem:
     def unseen_modes(self) -> str:
         """Names the modes on the stability boundary that the cost does not see."""
         plain, time = self.without_cross_weight, self.time
-        rounding = 4 * EPS * time.discrete
-        if plain is None or np.all(np.abs(time.growth(plain.plant.poles)) > rounding):
+        if plain is None or not time.on_boundary(plain.plant.poles).any():
             return ""
         modes = unreached_modes(plain.A.T, plain.M.T, time)
-        modes = modes[time.growth(modes) <= rounding]
+        modes = modes[time.on_boundary(modes)]
         if not modes.size:
             return ""
-        return (
-            f"Q does not see {format_modes(modes, time)}, on the {time.boundary_name}"
-        )
+        fault = self.wording.unseen.format(format_modes(modes, time))
+        return f"{fault}, on the {time.boundary_name}"
 
     def require_seen_modes(self) -> None:
         """Refuse a problem in which no stabilizing gain is optimal."""
         if self.unseen_modes:
             raise LqrError(
-                f"{self.unseen_modes}, so no stabilizing gain is optimal: weight a "
-                "state or output in which it shows, or remove it from the plant"
+                f"{self.unseen_modes}, so no stabilizing gain is optimal: "
+                f"{self.wording.cure}, or remove it from the plant"
             )
 
 
@@ -133,7 +155,7 @@ def make_problem(
     Qy: Any = None,
     dt: Any = None,
     indefinite: bool = False,
-    unseen: Literal["error", "warn", "ignore"] = "error",
+    unseen: Unseen = "error",
 ) -> Problem:
     """Validate a plant and its weights.
 
@@ -159,6 +181,31 @@ def make_problem(
             "equivalent weights, use lqr(..., indefinite=True)"
         )
     _check_modes(problem, indefinite, unseen)
+    return problem
+
+
+def make_dual_problem(
+    plant: Plant, QN: Any, RN: Any, G: Any, unseen: Unseen = "error"
+) -> Problem:
+    """Validate the noises of a Kalman filter, and return the dual regulator problem."""
+    QN = 1 if QN is None else QN
+    if plant.from_transfer_function and G is None and as_array(QN, "QN").size > 1:
+        raise LqrError(
+            "QN is noise on states, and a transfer function has none of its own: pass "
+            "a scalar, or a StateSpace system"
+        )
+    G = np.eye(plant.n) if G is None else as_matrix(G, "G", rows=plant.n)
+    root = semidefinite_factor(as_symmetric(QN, "QN", G.shape[1]), precision(QN))
+    if root is None:
+        raise LqrError("QN is indefinite: a covariance must be positive semidefinite")
+    RN = as_definite(1 if RN is None else RN, "RN", plant.p)
+    A, B, C, D = plant.A.T, plant.C.T, plant.B.T, plant.D.T
+    dual = replace(
+        plant, A=A, B=B, C=C, D=D, inputs=plant.outputs, outputs=plant.inputs
+    )
+    F = np.zeros((len(root), plant.p))
+    problem = Problem(dual, root @ G.T, F, RN, 0 * B, wording=FILTER)
+    _check_modes(problem, False, unseen)
     return problem
 
 
@@ -219,7 +266,7 @@ def as_definite(value: Any, name: str, size: int) -> Array:
 
 
 def _check_modes(problem: Problem, indefinite: bool, unseen: str) -> None:
-    check_stabilizable(problem.plant, problem.M)
+    check_stabilizable(problem.plant, problem.M, problem.wording)
     plain = problem.without_cross_weight
     if plain is None and not indefinite:
         raise LqrError(
@@ -234,23 +281,17 @@ def _check_modes(problem: Problem, indefinite: bool, unseen: str) -> None:
         )
 
 
-def _safely_stable(plant: Plant) -> bool:
-    return bool(np.all(plant.time.growth(plant.poles) < -4 * EPS * plant.time.discrete))
-
-
-def check_stabilizable(plant: Plant, M: Array | None = None) -> None:
+def check_stabilizable(
+    plant: Plant, M: Array | None = None, wording: Wording = REGULATOR
+) -> None:
     """Refuse a plant with an unstable mode that the input does not reach."""
-    if _safely_stable(plant):
+    if plant.time.is_stable(plant.poles):
         return
     modes = unreached_modes(plant.A, plant.B, plant.time)
     if not modes.size and M is not None and len(M):
         modes = modes_reached_by_noise(plant.A, plant.B, M, plant.time)
     if modes.size:
-        raise LqrError(
-            "(A, B) is not stabilizable: the input does not reach "
-            f"{format_modes(modes, plant.time)}. Add an input that drives it, or "
-            "remove it from the model"
-        )
+        raise LqrError(wording.unreached.format(format_modes(modes, plant.time)))
 
 
 def require_continuous(plant: Plant, method: str) -> None:

@@ -14,9 +14,9 @@ from ..numerics.sampling import Sampling, start_gain
 from ..numerics.solver import Solver
 from ..numerics.tracking import trace
 from ..plant import Plant
+from ..progress import progress
 from ..report import Report, Table
 from ..riccati import DOUBTFUL
-from .progress import progress
 
 
 class Branches(NamedTuple):
@@ -43,9 +43,9 @@ def whole_locus(solver: Solver, ends: Array) -> Branches:
     branches, columns = _empty(solver, gains, paths[0].roots.values[0])
     for part, index in ((branches.loci, 0), (branches.error, 1)):
         part[:, columns] = np.vstack([path.roots[index][path.wanted] for path in paths])
-    # The range is our own choice, so it stops where the digits give out.
-    sure = np.flatnonzero(_worst_errors(branches, solver) <= DOUBTFUL / 10)
-    rows = slice(sure[0], sure[-1] + 1) if len(sure) > len(gains) / 2 else slice(None)
+    # The gains are our own choice, so those at which the digits give out are left out.
+    sure = _worst_errors(branches, solver) <= DOUBTFUL / 10
+    rows = sure if sure.mean() > 0.5 else slice(None)
     return Branches(*(part[rows] for part in branches[:3]), *branches[3:])
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ..problem import Problem, make_problem
 from ..report import Table
 from ..riccati import make_solver, optimal_gain
 from .branches import Locus, at_gains, warn_if_doubtful, whole_locus
+
+L = TypeVar("L", bound="LqrLocus")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +45,7 @@ class LqrLocus(Locus):
 
     rho: Array
     _problem: Problem = field(kw_only=True)
+    _design = "LQR"
 
     @cached_property
     def mirror(self) -> Array:
@@ -93,7 +96,7 @@ class LqrLocus(Locus):
         return lqr_locus_plot(self, **keywords)
 
     def _table(self) -> Table:
-        return self._summary("LQR locus", "rho", self.rho)
+        return self._summary(f"{self._design} locus", "rho", self.rho)
 
 
 @takes_plant
@@ -145,10 +148,12 @@ def lqr_locus_map(
     >>> locus.zeros.real.round(6).tolist()
     [-1.0, 0.0]
     """
-    return compute_locus(make_problem(sys, Q, R, Qy=Qy, dt=dt, unseen="warn"), rho)
+    return compute_locus(
+        make_problem(sys, Q, R, Qy=Qy, dt=dt, unseen="warn"), rho, LqrLocus
+    )
 
 
-def compute_locus(problem: Problem, rho: Any = None) -> LqrLocus:
+def compute_locus(problem: Problem, rho: Any, kind: type[L]) -> L:
     """Return the locus of a validated problem."""
     solver = make_solver(problem)
     if rho is not None:
@@ -161,7 +166,7 @@ def compute_locus(problem: Problem, rho: Any = None) -> LqrLocus:
             np.abs(decade * branches.gains - 1) < 1e-14, decade, 1 / branches.gains
         )
     warn_if_doubtful(branches, solver, "rho", rho)
-    return LqrLocus(
+    return kind(
         *(branches.loci, branches.error, branches.starts, rho),
         _plant=problem.plant,
         _solver=solver,

@@ -14,6 +14,9 @@ from .conjugates import conjugate_partners, make_conjugate
 from .roots import Equation, Plane, Roots
 
 SYMMETRIC_SWEEPS = 3
+# The part of the tolerance that is left to the iteration; the rest is for rounding.
+MARGIN = 0.01
+# Relative distances: within which estimates are one root, and from which it is probed.
 CLUSTER = 3e-11
 CLUSTER_PROBE = 1e-9
 
@@ -23,6 +26,7 @@ class _Sweep(NamedTuple):
 
     values: Array
     velocity: Array
+    scale: Array
     step: Array
     newton: Array
     noise: Array
@@ -42,132 +46,204 @@ def polish(
 ) -> Roots:
     """Refine the `active` roots to a relative `tolerance`, one for each gain.
 
-    Roots that do not get there come back with a larger error. Conjugate pairs move
-    together at first; those that are slow to converge are then set free, since a
-    pair may have to split into two real roots, or two real roots to join.
+    Roots that do not get there come back with a larger error.
     """
-    roots = Roots(*(part.copy() for part in start))
-    s, active = roots.values, active.copy()
-    partner = conjugate_partners(s)
-    row_index = np.arange(len(s))[:, None]
-    active |= active[row_index, partner]
-    tied = active & (s.imag < 0) & (partner != np.arange(s.shape[1]))
-    freed = active & (s.imag != 0) & ~tied & ~tied[row_index, partner]
-    stalls, unrest = np.zeros(s.shape, int), np.zeros(s.shape)
-    roots.error[active] = np.inf
+    iteration = _Iteration(plane, start, active)
     with np.errstate(all="ignore"):
         for count in range(1, max_sweeps + 1):
-            at = np.nonzero(active & ~tied)
+            at = iteration.moving()
             if not at[0].size:
                 break
-            sweep = _sweep(equation, plane, gains, s, at)
-            unrest[at] = np.minimum(sweep.step / sweep.gap, 1)
-            left = _remaining(sweep, unrest.max(axis=1)[at[0]], equation.knows_noise)
-            scale = plane.scale(sweep.values)
-            error = left + sweep.noise + 2 * EPS * scale
-            stalls[at] += (error > 0.9 * roots.error[at]) & (error < 1e-5 * scale)
-            goal = np.minimum(1e-3 * tolerance[at[0]] * scale, 0.01 * sweep.gap)
-            done = left <= np.maximum(goal, sweep.noise + 4 * EPS * scale)
-            stuck = ~done & (stalls[at] > 4)
-            error[stuck] = 2 * np.maximum(error, roots.error[at])[stuck]
-            roots.assign(at, Roots(sweep.values, error, sweep.velocity))
-            active[at] = ~(done | stuck)
+            sweep = _sweep(equation, plane, gains, iteration.roots.values, at)
+            iteration.accept(sweep, at, tolerance[at[0]], equation.knows_noise)
             if count <= SYMMETRIC_SWEEPS:
-                rows, columns = np.nonzero(tied)
-                leader = rows, partner[rows, columns]
-                for part in (*roots, active):
-                    part[rows, columns] = part[leader].conj()
-                tied &= active & (count < SYMMETRIC_SWEEPS)
-            if count >= SYMMETRIC_SWEEPS:
-                shake = active & (count == SYMMETRIC_SWEEPS)
-                shake[at] |= active[at] & sweep.clustered
-                _shake(roots, shake, plane)
-                freed |= active
-    make_conjugate(roots, freed, plane.time if plane.mirrored else None)
-    return roots
+                iteration.copy_conjugates()
+            if count == SYMMETRIC_SWEEPS:
+                iteration.set_free()
+            elif count > SYMMETRIC_SWEEPS and sweep.clustered.any():
+                iteration.shake(at[0][sweep.clustered], at[1][sweep.clustered])
+        iteration.roots.error[iteration.active] = np.inf
+        _count_blurred(equation, plane, gains, iteration)
+    if iteration.free.any():
+        mirror = plane.time if plane.mirrored else None
+        make_conjugate(iteration.roots, iteration.free, mirror)
+    return iteration.roots
 
 
-def _shake(roots: Roots, which: Array, plane: Plane) -> None:
-    """Move estimates by a part of their error, each in a direction of its own."""
-    s = roots.values[which]
-    size = np.minimum(0.3 * roots.error[which], 0.1 * plane.scale(s))
-    roots.values[which] = s + size * np.exp(2.4j * (np.nonzero(which)[1] + 1))
+class _Iteration:
+    """The estimates, and which of them are still on their way.
+
+    Of a conjugate pair only the upper member is computed at first. Those that are
+    slow to converge are then set free, since a pair may have to split into two real
+    roots, or two real roots to join.
+    """
+
+    def __init__(self, plane: Plane, start: Roots, active: Array) -> None:
+        self.plane, self.roots = plane, start.copy()
+        s = self.roots.values
+        self.partner = conjugate_partners(s)
+        paired = self.partner != np.arange(s.shape[1])
+        self.active = active | active[np.arange(len(s))[:, None], self.partner]
+        self.tied = self.active & paired & (s.imag < 0)
+        self.free = self.active & ~paired & (s.imag != 0)
+        self.stalls, self.unrest = np.zeros(s.shape, int), np.zeros(s.shape)
+        self.blurred = np.zeros(s.shape, bool)
+        self.roots.error[self.active] = np.inf
+
+    def moving(self) -> tuple[Array, ...]:
+        return np.nonzero(self.active & ~self.tied)
+
+    def accept(self, sweep: _Sweep, at: tuple, tolerance: Array, credit: bool) -> None:
+        """Take the new estimates; retire those that are done, or have stopped gaining."""
+        ratio = sweep.step / sweep.gap
+        self.unrest[at] = ratio
+        left = _remaining(sweep, ratio, self.unrest.max(axis=1)[at[0]], credit)
+        floor = sweep.noise + 4 * EPS * sweep.scale
+        goal = np.minimum(MARGIN * tolerance * sweep.scale, 0.01 * sweep.gap)
+        error, going = left + floor, left > np.maximum(goal, floor)
+        if going.any():
+            before = self.roots.error[at]
+            self.stalls[at] += (error > 0.9 * before) & (ratio < 0.01)
+            stuck = going & (self.stalls[at] > 4)
+            error, going = (
+                np.where(stuck, 2 * np.maximum(error, before), error),
+                going ^ stuck,
+            )
+        self.roots.assign(at, Roots(sweep.values, error, sweep.velocity))
+        self.active[at], self.blurred[at] = going, floor > 0.01 * sweep.gap
+
+    def copy_conjugates(self) -> None:
+        at = np.nonzero(self.tied)
+        leader = at[0], self.partner[at]
+        for part in self.roots:
+            part[at] = part[leader].conj()
+        self.active[at] = self.tied[at] = self.active[leader]
+
+    def set_free(self) -> None:
+        self.tied[:] = False
+        self.free |= self.active
+        self.shake(*np.nonzero(self.active))
+
+    def shake(self, rows: Array, columns: Array) -> None:
+        """Move estimates by a part of their error, each in a direction of its own."""
+        s, error = self.roots.values[rows, columns], self.roots.error[rows, columns]
+        size = np.minimum(0.3 * error, 0.1 * self.plane.scale(s))
+        turn = np.exp(2.4j * (columns + 1)) * self.active[rows, columns]
+        self.roots.values[rows, columns] = s + size * turn
 
 
-def _remaining(sweep: _Sweep, unrest: Array, credit: bool) -> Array:
-    """Estimate the distance to the root that is left after a step."""
+def _count_blurred(
+    equation: Equation, plane: Plane, gains: Array, iteration: _Iteration
+) -> None:
+    """Distrust estimates in a patch of noise that holds fewer roots than estimates.
+
+    Inside the patch every point passes for a root. From outside, p'/p counts them.
+    """
+    s, error, _ = iteration.roots
+    at = np.nonzero(iteration.blurred & np.isfinite(error))
+    if at[0].size:
+        offset = (30 * error[at] + 1e-12 * plane.scale(s[at])) * np.exp(2.7j)
+        x = s[at] + offset
+        t = plane.fold(plane.off_centre(s))[at[0]]
+        expected = plane.stretch(x) * (1 / (plane.fold(x)[:, None] - t)).sum(axis=1)
+        excess = np.abs((equation.slopes(x, gains[at[0]]).by_root - expected) * offset)
+        error[at] = np.where(excess < 0.3, error[at], np.inf)
+        np.maximum(
+            error,
+            np.take_along_axis(error, iteration.partner, 1),
+            out=error,
+            where=~iteration.free,
+        )
+
+
+def _remaining(sweep: _Sweep, ratio: Array, unrest: Array, credit: bool) -> Array:
+    """Estimate the distance to the root that is left after a step.
+
+    `ratio` is the step over the gap to the next estimate, and `unrest` its largest
+    value among all roots at that gain.
+    """
     left = sweep.step
     if credit:
-        left = left * np.minimum(left * sweep.crowding * np.maximum(unrest, 1e-4), 1)
+        left = left * np.minimum(4 * left * sweep.crowding * unrest.clip(1e-3, 1), 1)
     # Among close estimates a short step may be mere repulsion; Newton's is not.
-    crowded = sweep.step > 0.1 * sweep.gap
-    left = np.where(crowded, 2 * np.maximum(sweep.step, sweep.newton), left)
-    # A step from outside a cluster is the square of its width, over the distance.
-    width = np.maximum(sweep.step, np.sqrt(sweep.step * sweep.newton) / 10)
-    left = np.where(sweep.clustered, width, left)
-    return np.where(np.isfinite(left + sweep.noise), left, np.inf)
+    left = np.where(ratio > 0.1, 2 * np.maximum(sweep.step, sweep.newton), left)
+    if sweep.clustered.any():
+        # A step from outside a cluster is the square of its width, over the distance.
+        width = np.maximum(sweep.step, np.sqrt(sweep.step * sweep.newton))
+        left = np.where(sweep.clustered, width, left)
+    return np.where(np.isfinite(left), left, np.inf)
 
 
 def _sweep(
     equation: Equation, plane: Plane, gains: Array, s: Array, at: tuple[Array, ...]
 ) -> _Sweep:
-    # The offset keeps an exact root or pole from making the equation singular.
     old = s[at]
-    x = plane.off_centre(old * (1 + 8 * EPS))
-    t = plane.fold(plane.off_centre(s))
-    repulsion, crowding, nearest = _repulsion(plane.fold(x), t, at)
-    scale, count = plane.scale(x), np.ones(len(x))
-    close = np.flatnonzero(
-        ~(nearest * np.abs(plane.stretch(x)) * scale < 0.2 / CLUSTER)
+    probe = _probe(plane, s, at)
+    x, stretch = probe.x, plane.stretch(probe.x)
+    slopes = equation.slopes(x, gains[at[0]])
+    new = plane.stepped(x, probe.count / (slopes.by_root / stretch - probe.repulsion))
+    velocity, length = -slopes.by_gain / slopes.by_root, np.abs(new - x)
+    real = (old.imag == 0) & (np.abs(new.imag) <= 1e-3 * length + 8 * EPS * np.abs(new))
+    new.imag[real] = velocity.imag[real] = 0
+    clustered, scale, size = probe.count > 1, plane.scale(new), np.abs(stretch)
+    step = np.where(clustered, np.abs(new - old), length)
+    # A root in a cluster, or nearer to the origin than any probe, is known only so well.
+    blur = np.where(
+        clustered, 3 * CLUSTER * scale, 5 * plane.least * (x.real == -plane.least)
     )
-    if close.size:
+    noise = slopes.noise * length + blur
+    failed = ~np.isfinite(velocity + noise)
+    if failed.any():
+        scale[failed] = plane.scale(old[failed])
+        new[failed] = old[failed] + 100 * EPS * scale[failed]
+        step[failed], velocity[failed], noise[failed] = np.inf, 0, 0
+    gap, newton = 1 / (probe.nearest * size + TINY), 1 / np.abs(slopes.by_root)
+    # Seen from s, the fold into t bends on the scale of s itself.
+    crowding = probe.crowding * size + plane.mirrored / np.abs(x)
+    return _Sweep(new, velocity, scale, step, newton, noise, gap, crowding, clustered)
+
+
+class _Probe(NamedTuple):
+    """Where to evaluate, for how many roots, and 1 / (t - t of the other roots).
+
+    Of the latter: the sum, the sum of the sizes, and the largest size.
+    """
+
+    x: Array
+    count: Array
+    repulsion: Array
+    crowding: Array
+    nearest: Array
+
+
+def _probe(plane: Plane, s: Array, at: tuple[Array, ...]) -> _Probe:
+    # The offset keeps an exact root or pole from making the equation singular.
+    x, s = plane.off_centre(s[at] * (1 + 8 * EPS)), plane.off_centre(s)
+    t = plane.fold(s)
+    probe = _Probe(x, np.ones(len(x)), np.empty_like(x), *np.empty((2, len(x))))
+    folded = plane.fold(x)
+    for part in chunks(len(x), len(t.T), 2**14):
+        inverse = t.T.take(at[0][part], axis=1)
+        np.subtract(folded[part], inverse, out=inverse)
+        np.reciprocal(inverse, out=inverse)
+        inverse[at[1][part], np.arange(len(inverse.T))] = 0
+        size = np.abs(inverse)
+        probe.repulsion[part], probe.crowding[part] = (
+            inverse.sum(axis=0),
+            size.sum(axis=0),
+        )
+        probe.nearest[part] = size.max(axis=0)
+    scale = plane.scale(x)
+    apart = probe.nearest * np.abs(plane.stretch(x)) * scale < 0.2 / CLUSTER
+    if not apart.all():
         # Coincident estimates step as one multiple root, judged from a little way
         # off: from there, too few roots inside the cluster show as a long step.
+        close = np.flatnonzero(~apart)
         rows = at[0][close]
-        twins = np.abs(s[rows] - old[close, None]) <= CLUSTER * scale[close, None]
-        count[close] = twins.sum(axis=1)
-        x[close] -= CLUSTER_PROBE * scale[close] * (count[close] > 1)
+        twins = np.abs(s[rows] - x[close, None]) <= CLUSTER * scale[close, None]
+        probe.count[close] = twins.sum(axis=1)
+        x[close] -= CLUSTER_PROBE * scale[close] * (probe.count[close] > 1)
         inverse = np.where(twins, 0, 1 / (plane.fold(x[close, None]) - t[rows]))
-        repulsion[close] = inverse.sum(axis=1)
-        nearest[close] = np.abs(inverse).max(axis=1)
-    slopes, stretch = equation.slopes(x, gains[at[0]]), plane.stretch(x)
-    step = count / (slopes.by_root / stretch - repulsion)
-    new = plane.stepped(x, step)
-    if plane.mirrored:
-        # On the boundary both points are stable: stay on the same side of the axis.
-        tie = np.abs(plane.time.growth(new)) <= 4 * EPS * np.abs(new)
-        new = np.where(tie & (new.imag * old.imag < 0), new.conj(), new)
-    new = np.where(
-        (old.imag == 0)
-        & (np.abs(new.imag) <= 1e-3 * np.abs(new - x) + 8 * EPS * np.abs(new)),
-        new.real,
-        new,
-    )
-    failed = ~np.isfinite(new)
-    length, size = np.abs(new - x), np.abs(stretch)
-    velocity = -slopes.by_gain / slopes.by_root
-    return _Sweep(
-        values=np.where(failed, old + 100 * EPS * scale, new),
-        velocity=np.where(np.isfinite(velocity), velocity, 0),
-        step=np.where(failed, np.inf, np.where(count > 1, np.abs(new - old), length)),
-        newton=1 / np.abs(slopes.by_root),
-        noise=np.where(failed, 0, slopes.noise * length / count),
-        gap=1 / (nearest * size + TINY),
-        crowding=crowding * size,
-        clustered=count > 1,
-    )
-
-
-def _repulsion(x: Array, t: Array, at: tuple[Array, ...]) -> tuple[Array, Array, Array]:
-    """Return the sum, the absolute sum and the largest of 1 / (x - other roots)."""
-    total, crowding, nearest = np.empty_like(x), np.empty(len(x)), np.empty(len(x))
-    ones = np.ones(t.shape[1])
-    for part in chunks(len(x), t.shape[1], 2**14):
-        inverse = t[at[0][part]]
-        np.subtract(x[part, None], inverse, out=inverse)
-        np.reciprocal(inverse, out=inverse)
-        inverse[np.arange(len(inverse)), at[1][part]] = 0
-        size = np.abs(inverse)
-        total[part], crowding[part] = inverse @ ones, size @ ones
-        nearest[part] = size.max(axis=1)
-    return total, crowding, nearest
+        probe.repulsion[close] = inverse.sum(axis=1)
+        probe.nearest[close] = np.abs(inverse).max(axis=1)
+    return probe

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, chunks
 from .roots import Roots
 from .timebase import Timebase
 
@@ -23,29 +23,35 @@ def make_conjugate(roots: Roots, loose: Array, mirror: Timebase | None) -> None:
     With `mirror`, two roots on the boundary may have landed on the same side of the
     real axis, since a root and its mirror are found as one.
     """
-    for row in np.flatnonzero(loose.any(axis=1)):
-        columns = np.flatnonzero(loose[row])
-        s, error, velocity = (part[row, columns] for part in roots)
-        distance = np.abs(s[:, None] - s.conj())
+    count = loose.sum(axis=1)
+    rows, width = np.flatnonzero(count), count.max()
+    columns = np.argsort(~loose[rows], axis=1, kind="stable")[:, :width]
+    for part in chunks(len(rows), width**2, 2**16):
+        at = rows[part, None], columns[part]
+        s, error, velocity = (array[at] for array in roots)
+        distance = np.abs(s[:, :, None] - s[:, None].conj())
         if mirror is not None:
-            distance = np.minimum(distance, np.abs(s[:, None] - mirror.mirror(s)))
-        partner = _pair_nearest(distance)
-        own = np.arange(len(s))
-        leads = (error < error[partner]) | (error == error[partner]) & (own < partner)
-        error = np.maximum(
-            np.minimum(error, error[partner]), distance[own, partner] / 2
+            images = np.abs(s[:, :, None] - mirror.mirror(s)[:, None])
+            distance = np.minimum(distance, np.minimum(images, images.swapaxes(1, 2)))
+        row, own = np.arange(len(s))[:, None], np.arange(width)
+        partner = _pair_nearest(distance, loose[at])
+        other = error[row, partner]
+        leads = (error < other) | (error == other) & (own < partner)
+        error = np.maximum(np.minimum(error, other), distance[row, own, partner] / 2)
+        s, velocity = (
+            np.where(partner == own, x.real, np.where(leads, x, x[row, partner].conj()))
+            for x in (s, velocity)
         )
-        for part in (s, velocity):
-            paired = np.where(leads, part, part[partner].conj())
-            part[:] = np.where(partner == own, part.real, paired)
-        roots.assign((row, columns), Roots(s, error, velocity))
+        for array, new in zip(roots, (s, error, velocity)):
+            array[at] = np.where(loose[at], new, array[at])
 
 
-def _pair_nearest(distance: Array) -> Array:
+def _pair_nearest(distance: Array, free: Array) -> Array:
     """Pair greedily by a symmetric distance; a point may be its own partner."""
-    distance = np.nan_to_num(np.minimum(distance, distance.T), nan=np.inf)
-    partner = distance.argmin(axis=1)
-    rest = np.flatnonzero(partner[partner] != np.arange(len(partner)))
-    if rest.size:
-        partner[rest] = rest[_pair_nearest(distance[np.ix_(rest, rest)])]
+    row, own = np.arange(len(free))[:, None], np.arange(free.shape[1])
+    partner, distance = np.tile(own, (len(free), 1)), np.fmin(distance, 1e300)
+    while free.any():
+        nearest = np.where(free[:, None], distance, np.inf).argmin(axis=2)
+        mutual = free & (nearest[row, nearest] == own)
+        partner, free = np.where(mutual, nearest, partner), free & ~mutual
     return partner

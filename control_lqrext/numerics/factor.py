@@ -51,3 +51,8 @@ def cholesky(R: Array) -> Array:
         L[j:, j] = rest[j:, j] / np.sqrt(rest[j, j])
         rest[j:, j:] -= np.outer(L[j:, j], L[j:, j])
     return L.astype(float)
+
+
+def whitening(R: Array) -> Array:
+    """Return the W with W'RW = I: under u = Wv the cost u'Ru is v'v."""
+    return lapack.dtrtrs(cholesky(R).T, np.eye(len(R)))[0]

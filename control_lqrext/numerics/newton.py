@@ -168,14 +168,16 @@ def _correction(closed: Array, residual: Array, time: Timebase) -> Array | None:
     d = balancing(closed)
     outer = np.outer(d, d)
     try:
-        *_, X, scale, _, _, poles = slycot.sb03md57(
+        schur, _, X, scale, *_ = slycot.sb03md57(
             closed * d / d[:, None],
             C=-residual * outer,
             dico="D" if time.discrete else "C",
         )
     except SlycotError:
         return None
-    return symmetric_part(X) / scale / outer if time.is_stable(poles) else None
+    # The eigenvalues that slycot returns have single precision only.
+    stable = time.is_stable(np.linalg.eigvals(schur))
+    return symmetric_part(X) / scale / outer if stable else None
 
 
 def _refine(

@@ -11,6 +11,7 @@ import numpy as np
 from .arrays import EPS, TINY, Array, chunks
 from .conjugates import conjugate_partners
 from .roots import Plane, Roots, Slopes
+from .stacks import equilibrated_inverse
 from .system import System
 
 # An arbitrary real point outside the unit circle: discrete pencils are inverted there.
@@ -155,19 +156,6 @@ class Pencil:
         right = np.concatenate([right, inverse @ drive], axis=1)
         left = np.concatenate([left, left @ self.P[:k, k:] @ inverse], axis=2)
         return s, right, left.astype(complex)
-
-
-def equilibrated_inverse(T: Array) -> Array:
-    """Invert a stack, with the rows scaled for pivoting; a singular one gives NaN."""
-    size = np.abs(T).max(axis=2, keepdims=True)
-    rows = np.exp2(-np.round(np.log2(np.where(size > 0, size, 1))))
-    try:
-        return np.linalg.inv(T * rows) * rows.swapaxes(1, 2)
-    except np.linalg.LinAlgError:
-        if len(T) == 1:
-            return np.full_like(T, np.nan)
-        halves = np.array_split(T, 2)
-        return np.concatenate([equilibrated_inverse(half) for half in halves])
 
 
 def lqr_pencil(system: System, plane: Plane) -> Pencil:

@@ -55,7 +55,7 @@ def unreached_modes(A: Array, B: Array, time: Timebase) -> Array:
     if linked.any():
         modes.append(_cancelled_modes(A[np.ix_(linked, linked)], B[linked], time))
     found = np.concatenate(modes)
-    return found[time.growth(found) >= -4 * EPS * time.discrete]
+    return found[time.not_stable(found)]
 
 
 def _cancelled_modes(A: Array, B: Array, time: Timebase) -> Array:
@@ -81,7 +81,7 @@ def _cancelled_modes(A: Array, B: Array, time: Timebase) -> Array:
 def _suspects(A: Array, B: Array, time: Timebase) -> Array:
     """Select the poles that are worth a singular value decomposition."""
     poles = eigenvalues(A, time)
-    poles, counts = np.unique(poles[time.growth(poles) >= -4 * EPS], return_counts=True)
+    poles, counts = np.unique(poles[time.not_stable(poles)], return_counts=True)
     values, left = np.linalg.eig(A.T)
     weak = np.all(np.abs(left.T @ unit_columns(B)) <= 1e-7, axis=1)
     nearest = np.abs(poles[:, None] - values).argmin(axis=1)

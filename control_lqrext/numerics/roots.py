@@ -18,6 +18,10 @@ class Roots(NamedTuple):
     error: Array
     velocity: Array
 
+    def copy(self) -> "Roots":
+        """Return a copy that shares no array."""
+        return Roots(self.values.copy(), self.error.copy(), self.velocity.copy())
+
     def rows(self, index: Array | slice) -> "Roots":
         """Return some of the rows."""
         return Roots(*(part[index] for part in self))
@@ -92,9 +96,14 @@ class Plane:
         middle, root = (below + above) / 2, np.sqrt(below * above)
         return 2 / (middle + np.where((middle.conj() * root).real < 0, -root, root))
 
-    def off_centre(self, s: Array) -> Array:
-        """Keep points from the origin, where t is infinite or stationary."""
+    @property
+    def least(self) -> float:
+        """How near a point may be to the origin, where t is infinite or stationary."""
         if not self.mirrored:
-            return s
-        least = SMALLEST_Z if self.time.discrete else 1e-6 * self.floor + 1e-70
-        return np.where(np.abs(s) < least, -least, s)
+            return 0.0
+        return SMALLEST_Z if self.time.discrete else 1e-8 * self.floor + 1e-70
+
+    def off_centre(self, s: Array) -> Array:
+        """Move the points that are nearer to the origin than `least`."""
+        central = np.abs(s) < self.least
+        return np.where(central, -self.least, s) if central.any() else s

@@ -1,8 +1,11 @@
 """Choose the gains at which a locus is worth drawing."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .arrays import Array, best_match, nearest_gaps
+from .roots import Roots
 from .solver import Solver
 from .tracking import ROUGH, Path
 
@@ -49,27 +52,34 @@ class Sampling:
         """Return gains over whole decades, from the starts to the ends."""
         first = start_gain(self.solver, NEAR * self.size(self.solver.starts))
         low = int(np.clip(np.floor(np.log10(first)), -MAX_DECADE, MAX_DECADE - 2))
-        exponents = np.arange(
-            low * POINTS_PER_DECADE, self._last_decade(low) * POINTS_PER_DECADE + 1
-        )
+        low, high = self._decades(low)
+        exponents = np.arange(low * POINTS_PER_DECADE, high * POINTS_PER_DECADE + 1)
         return 10.0 ** (exponents / POINTS_PER_DECADE)
 
-    def _last_decade(self, low: int) -> int:
-        """Raise the gain until the roots arrive, or double precision loses them."""
-        solver, last = self.solver, None
-        for start in range(low, MAX_DECADE, 4):
-            decades = start + np.arange(9) / 2
-            roots = solver.solve(10.0**decades, np.full(9, ROUGH), last)
-            lost = ~(roots.error <= ROUGH * solver.plane.scale(roots.values)).all(
-                axis=1
+    def _decades(self, first: int) -> tuple[int, int]:
+        """Raise the gain until the roots arrive; keep to where double precision holds."""
+        low = None
+        for decade, roots in self._march(first):
+            held = np.all(roots.error <= ROUGH * self.solver.plane.scale(roots.values))
+            if low is None:
+                low = decade if held else None
+            elif decade >= low + 2 and (not held or self._arrived(roots.values[0])):
+                return low, decade
+        return (
+            (first, first + 2)
+            if low is None
+            else (min(low, MAX_DECADE - 2), MAX_DECADE)
+        )
+
+    def _march(self, first: int) -> Iterator[tuple[int, Roots]]:
+        last = None
+        for start in range(first, MAX_DECADE, 4):
+            gains = 10.0 ** (start + np.arange(9) / 2)
+            roots = self.solver.solve(gains, np.full(9, ROUGH), last)
+            yield from (
+                (start + k, roots.rows(slice(2 * k, 2 * k + 1))) for k in range(4)
             )
-            for k in range(2, 9, 2):
-                if lost[k] and decades[k] > low + 2:
-                    return int(decades[k]) - 1
-                if decades[k] >= low + 2 and self._arrived(roots.values[k]):
-                    return int(decades[k])
             last = roots.rows(slice(-1, None))
-        return MAX_DECADE
 
     def _arrived(self, s: Array) -> bool:
         ending = best_match(self.ends, s)

@@ -12,7 +12,8 @@ import numpy as np
 from .aberth import polish
 from .arrays import Array, best_match, chunks, nearest_gaps, sorted_poles
 from .deflation import without_delays, without_hidden
-from .modal import ModalEquation, Modes, diagonalize, modal_equation, shifted_system
+from .modal import ModalEquation, modal_equations
+from .modes import Modes, diagonalize, shifted_system
 from .pencil import Pencil, feedback_pencil, lqr_pencil
 from .roots import Plane, Roots
 from .scaling import system_scaling
@@ -21,7 +22,7 @@ from .system import System
 from .timebase import Timebase
 
 # Up to this size, eigenvalues start a sweep sooner than continuation does.
-SMALL = 20
+SMALL = 40
 # One eigenvalue decomposition costs about as much as polishing this many roots.
 ROOTS_PER_EIG = 4
 
@@ -84,7 +85,7 @@ class Solver:
 
     def _modal_equations(self) -> Iterator[ModalEquation]:
         """Yield the modal forms that are worth trying, cheapest and best first."""
-        n, m, p, time = self.n, self.system.m, self.system.p, self.plane.time
+        n, m, time = self.n, self.system.m, self.plane.time
         if not self.plane.mirrored or m * m > 8 * n + 16:
             return
         order = [False]
@@ -93,10 +94,8 @@ class Solver:
             order = [True, False] if defective else [False, True]
         for shifted in order:
             modes = self._shifted_modes() if shifted else self._modes
-            if modes is not None and p > 2 * m + 2:
-                yield modal_equation(modes, time, True, shifted)
             if modes is not None:
-                yield modal_equation(modes, time, False, shifted)
+                yield from modal_equations(modes, time, shifted)
 
     def _shifted_modes(self) -> Modes | None:
         poles, counts = np.unique(self.open_loop, return_counts=True)
@@ -104,7 +103,8 @@ class Solver:
         if self._modes is not None:
             defective = self._modes.poles[self._modes.condition.argmax()]
             worst = np.abs(poles - defective).argmin()
-        distance = nearest_gaps(poles)[worst]
+        others = np.abs(poles - poles[worst])
+        distance = others[others > 1e-5 * abs(poles[worst])].min(initial=np.inf)
         if np.isinf(distance):
             distance = 0.1 if self.plane.time.discrete else abs(poles[worst]) or 1.0
         return diagonalize(shifted_system(self._balanced, poles[worst], distance))
@@ -115,7 +115,7 @@ class Solver:
             self._equations.append(equation)
             yield equation
 
-    @property
+    @cached_property
     def is_modal(self) -> bool:
         """Whether a point costs O(n^2)."""
         return next(self._each_equation(), None) is not None
@@ -163,7 +163,7 @@ class Solver:
         self, gains: Array, guess: Roots, active: Array | None, tolerance: Array
     ) -> Roots:
         """Refine the `active` roots of a guess, or all; a good guess keeps its order."""
-        roots = Roots(*(part.copy() for part in guess))
+        roots = guess.copy()
         active = np.ones(roots.values.shape, bool) if active is None else active
         roots.error[active] = np.inf
         cost = self.n**2 * (1 if self.is_modal else self.n)

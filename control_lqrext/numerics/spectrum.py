@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import EPS, Array, best_match
+from .arrays import EPS, Array, best_match, nearest_gaps
 from .timebase import Timebase
 
 
@@ -31,7 +31,12 @@ def eigenvalues(A: Array, time: Timebase | None = None, size: float = 0.0) -> Ar
     if not len(A):
         return np.empty(0, complex)
     blocks = [A[np.ix_(block, block)] for block in _irreducible_blocks(A)]
-    return np.concatenate([_block_eigenvalues(X, time, size) for X in blocks])
+    values = np.concatenate([_block_eigenvalues(X, time, size) for X in blocks])
+    if len(blocks) == 1:
+        return values
+    # Copies of one subsystem may differ in their last bits.
+    same = np.abs(values[:, None] - values) <= 64 * EPS * np.abs(values)
+    return values[same.argmax(axis=1)]
 
 
 def eigenvalues_with_errors(
@@ -56,15 +61,15 @@ def _irreducible_blocks(A: Array) -> list[Array]:
 
 
 def _block_eigenvalues(A: Array, time: Timebase | None, size: float) -> Array:
+    values: Array | None
     if len(A) == 1:
         values, noise = A[0].astype(complex), 32 * EPS * size
     else:
         A = balanced(A)
         size = max(size, float(np.linalg.norm(A)))
         noise = 32 * EPS * size
-        values = np.linalg.eigvals(A).astype(complex)
-        if _has_ring(values, size):
-            values = _merge_rings(A, size)
+        values = _plainly_simple(A, size)
+        values = _merge_rings(A, size) if values is None else values
     if time is None:
         return values
     values = np.where(np.abs(values) <= noise, 0, values)
@@ -72,10 +77,13 @@ def _block_eigenvalues(A: Array, time: Timebase | None, size: float) -> Array:
     return np.where(on_boundary, time.nearest_on_boundary(values), values)
 
 
-def _has_ring(values: Array, size: float) -> bool:
-    """Rule out scattered multiple eigenvalues cheaply, where that is possible."""
-    distance = np.abs(values[:, None] - values) + np.diag(np.full(len(values), np.inf))
-    return bool(distance.min() <= 4 * size * (1e3 * EPS) ** (1 / len(values)))
+def _plainly_simple(A: Array, size: float) -> Array | None:
+    """Return the eigenvalues of a small matrix, if they are too far apart for a ring."""
+    if len(A) > 8:
+        return None
+    values = np.linalg.eigvals(A).astype(complex)
+    widest = 4 * size * (1e3 * EPS) ** (1 / len(A))
+    return values if nearest_gaps(values).min() > widest else None
 
 
 def _merge_rings(A: Array, size: float) -> Array:
@@ -84,6 +92,8 @@ def _merge_rings(A: Array, size: float) -> Array:
     radius = 100 * EPS * size / np.maximum(overlap, EPS)
     distance = np.abs(values[:, None] - values)
     gap = np.partition(distance, 1, axis=1)[:, 1]
+    if np.all(gap > radius):
+        return values
     # Neighbours on one ring first; then rings of different blocks about one centre.
     for reach in (np.minimum(radius, 3 * gap + 100 * EPS * size), radius):
         _, labels = connected_components(distance <= np.minimum.outer(reach, reach))

@@ -46,12 +46,12 @@ class System(NamedTuple):
         A, B, C, D = self
         return System(A[keep][:, keep], B[keep], C[:, keep], D)
 
-    def response(self, points: Array) -> Array:
+    def response(self, points: Array, balance: bool = True) -> Array:
         """Return the transfer matrix at each point, as a stack."""
         points = np.asarray(points, complex)
         if self.n > 64 and len(points) > 30:
             return self._triangular_response(points)
-        A, B, C, D = self.scaled(balancing(self.A)) if self.n else self
+        A, B, C, D = self.scaled(balancing(self.A)) if self.n and balance else self
         parts = [
             C @ np.linalg.solve(points[part, None, None] * np.eye(self.n) - A, B[None])
             for part in chunks(len(points), self.n**2, 2**20)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import EPS, Array
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,15 @@ class Timebase:
 
     def is_stable(self, poles: Any) -> bool:
         """Return whether all poles lie strictly inside the stable region."""
-        return bool(np.all(self.growth(poles) < 0))
+        return not self.not_stable(poles).any()
+
+    def on_boundary(self, poles: Any) -> Array:
+        """Mark the poles on the boundary; on the circle, that is up to rounding."""
+        return np.abs(self.growth(poles)) <= 4 * EPS * self.discrete
+
+    def not_stable(self, poles: Any) -> Array:
+        """Mark the poles on or beyond the boundary."""
+        return self.growth(poles) >= -4 * EPS * self.discrete
 
     def mirror(self, poles: Any) -> Array:
         """Return -s or 1/z; the image of z = 0 is infinite."""

@@ -97,6 +97,13 @@ class Path:
     def link(self) -> _Clashes:
         """Match the roots across the steps in doubt; return the doubts that remain."""
         clashes = self._clashes()
+        return self._clashes() if self.rematch(clashes) else clashes
+
+    def rematch(self, clashes: _Clashes | None = None) -> bool:
+        """Match the roots that clash by where they are heading; say if any changed."""
+        clashes = clashes or self._clashes()
+        if clashes.breakaway.all():
+            return False
         s, _, velocity = self.roots
         involved = np.zeros(s.shape, bool)
         involved[clashes.step, clashes.first] = involved[
@@ -113,7 +120,7 @@ class Path:
             if np.any(order != np.arange(len(order))):
                 swaps[k] = columns, columns[order]
         self._swap(swaps)
-        return self._clashes() if swaps else clashes
+        return bool(swaps)
 
     def _swap(self, swaps: dict[int, tuple[Array, Array]]) -> None:
         """After each step k, let branches `old` go on as the branches `new` did."""
@@ -151,26 +158,33 @@ class Path:
             found.append(np.array([near + part.start, j]))
         near, j = np.hstack(found)
         r, i = rows[near], first[near]
-        bend = np.maximum(*(np.abs(b[r, i] - b[r, j]) for b in (bend_a, bend_b)))
-        clashes = self._meetings(k[r], i, j, bend)
+        bends = [bend[r, i] - bend[r, j] for bend in (bend_a, bend_b)]
+        clashes = self._meetings(k[r], i, j, bends)
         self.settled[k] = True
         self.settled[clashes.step] = False
         return clashes
 
-    def _meetings(self, k: Array, i: Array, j: Array, bend: Array) -> _Clashes:
+    def _meetings(self, k: Array, i: Array, j: Array, bends: list[Array]) -> _Clashes:
         """Select the pairs that bend too much for the distance at which they pass."""
+        ends = np.array([k, k + 1])
         s, error, _ = self.roots
-        before, after = s[k, i] - s[k, j], s[k + 1, i] - s[k + 1, j]
+        a, b = s[ends, i], s[ends, j]
+        before, after = offsets = a - b
         change = after - before
         along = -(before * change.conj()).real / (np.abs(change) ** 2 + TINY)
-        miss = np.abs(before + np.clip(along, 0, 1) * change)
-        apart = np.maximum(np.abs(before), np.abs(after))
-        blur = 1e-8 * self.solver.plane.scale(s[k, i])
-        blur += 2 * (error[k, i] + error[k, j] + error[k + 1, i] + error[k + 1, j])
-        real = [(s[row, i].imag == 0) & (s[row, j].imag == 0) for row in (k, k + 1)]
-        pair = [s[row, i] == s[row, j].conj() for row in (k, k + 1)]
+        miss = np.abs(before + along.clip(0, 1) * change)
+        apart = np.abs(offsets).max(axis=0)
+        blur = 2 * (error[ends, i] + error[ends, j]).sum(axis=0)
+        blur += 1e-8 * self.solver.plane.scale(a[0])
+        real, pair = (a.imag == 0) & (b.imag == 0), a == b.conj()
         breakaway = (real[0] != real[1]) & np.where(real[0], pair[1], pair[0])
-        clash = (apart > blur) & (breakaway | (miss**2 < 2 * bend * apart))
+        # Two roots on one line that keep their order and their sense of motion.
+        steady = (((change + bends) * change.conj()).real > 0).all(axis=0)
+        steady &= (real.all(axis=0) | pair.all(axis=0)) & (
+            (before * after.conj()).real > 0
+        )
+        bent = ~steady & (miss**2 < 2 * np.abs(bends).max(axis=0) * apart)
+        clash = (apart > blur) & (breakaway | bent)
         return _Clashes(k[clash], i[clash], j[clash], breakaway[clash])
 
     def resolve(self) -> None:
@@ -224,9 +238,19 @@ def _one_per_step(gains: Array, step: float) -> Array:
     return np.concatenate([[True], cell[1:] != cell[:-1]])
 
 
+def _spacings(solver: Solver) -> list[float]:
+    """Return the steps of the passes, coarse to fine, that come before the last."""
+    if not solver.is_modal:
+        return [FINEST_STEP]
+    if solver.n <= 10:
+        return [ANCHOR_STEP]
+    return [2 * ANCHOR_STEP, ANCHOR_STEP, ANCHOR_STEP / 4]
+
+
 def _follow(solver: Solver, gains: Array, wanted: Array, last: Roots | None) -> Path:
     """Solve and link one window; `last` holds the linked roots at its first gain."""
-    done = _one_per_step(gains, ANCHOR_STEP)
+    levels = [_one_per_step(gains, step) for step in _spacings(solver)]
+    done = levels.pop(0)
     done[-1] = True
     tolerance = np.where(wanted[done], solver.tolerance, ROUGH)
     roots = solver.solve(gains[done], tolerance, last)
@@ -236,11 +260,10 @@ def _follow(solver: Solver, gains: Array, wanted: Array, last: Roots | None) -> 
     else:
         roots.assign(slice(1), last)
     path = Path(solver, gains[done], roots, wanted[done])
-    levels = [_one_per_step(gains, ANCHOR_STEP / 4)] if solver.n > 10 else []
     for level in (*levels, True):
         new = level & ~done
         if new.any():
-            path.link()
+            path.rematch()
             path.insert(gains[new], wanted[new])
             done |= new
     path.resolve()

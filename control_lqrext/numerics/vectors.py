@@ -4,7 +4,8 @@ import numpy as np
 import scipy.linalg
 
 from .arrays import EPS, Array
-from .pencil import Pencil, equilibrated_inverse
+from .pencil import Pencil
+from .stacks import equilibrated_inverse
 
 
 def null_vectors(

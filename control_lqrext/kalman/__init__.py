@@ -1,0 +1,1 @@
+"""The Kalman filter by duality: its locus, its margins and their recovery."""

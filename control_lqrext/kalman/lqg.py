@@ -1,0 +1,123 @@
+"""The margins of an LQR that acts on the estimate of a Kalman filter."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+
+from ..inputs import takes_plant
+from ..margins.loop import achieved_margins, check_loop_size, stable_loop, warn_if_sharp
+from ..margins.lqr import LqrMargins, input_scale
+from ..margins.systems import at_plant_input
+from ..numerics.arrays import Array, frozen
+from ..numerics.system import System
+from ..problem import Problem, make_dual_problem, make_problem
+from ..riccati import optimal_gain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LqgMargins(LqrMargins):
+    """The result of `lqg_margins`: an `LqrMargins` whose guarantees are None.
+
+    Attributes
+    ----------
+    L : ndarray
+        The n x p gain of the filter.
+    controller : control.StateSpace
+        The filter and the regulator together, from y to -u.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> design = lx.lqg_margins(lx.plants.double_integrator())
+    >>> design.guaranteed, design.L.shape
+    (None, (2, 1))
+    """
+
+    L: Array
+    controller: control.StateSpace
+    _design = "LQG"
+
+
+@takes_plant
+def lqg_margins(
+    sys: Any,
+    Q: Any = None,
+    R: Any = None,
+    QN: Any = None,
+    RN: Any = None,
+    *,
+    Qy: Any = None,
+    G: Any = None,
+    dt: float | None = None,
+) -> LqgMargins:
+    """Design an LQG controller, and find its margins at the plant input.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`; its output is what is measured.
+    Q, R, Qy : array_like, optional
+        The state, input and output weights, as for `lqr`.
+    QN, RN, G : array_like, optional
+        The noises and where they enter, as for `lqe_locus_map`.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    LqgMargins
+
+    Notes
+    -----
+    In discrete time the filter is the predictor, as in `control.dlqe`.
+
+    Examples
+    --------
+    Doyle's example loses its margins as the weight and the noise grow:
+
+    >>> import numpy as np
+    >>> import control_lqrext as lx
+    >>> W = 100 * np.ones((2, 2))
+    >>> np.round(lx.lqg_margins(lx.plants.doyle(), W, 1, W, 1).achieved.gain, 3).tolist()
+    [0.922, 1.003]
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
+    check_loop_size(2 * problem.plant.n, problem.plant.m)
+    dual = make_dual_problem(problem.plant, QN, RN, G)
+    return compute_lqg(problem, optimal_gain(problem)[0], dual)
+
+
+def compute_lqg(problem: Problem, K: Array, dual: Problem) -> LqgMargins:
+    """Return the margins of the gain K on the estimate of the filter of `dual`."""
+    plant, L = problem.plant, optimal_gain(dual)[0].T
+    A, B, C, D = plant.A, plant.B, plant.C, plant.D
+    inner = A - B @ K - L @ (C - D @ K)
+    loop = System(
+        np.block([[A, 0 * A], [L @ C, inner]]),
+        np.vstack([B, L @ D]),
+        np.hstack([0 * K, K]),
+        np.zeros((plant.m, plant.m)),
+    )
+    estimates = [f"estimate_{name}" for name in plant.states]
+    names = {
+        "states": estimates,
+        "inputs": list(plant.outputs),
+        "outputs": list(plant.inputs),
+    }
+    closed, scale = stable_loop(loop, plant.time), input_scale(problem)
+    warn_if_sharp(closed)
+    return LqgMargins(
+        K=frozen(K),
+        loop=at_plant_input(loop, plant, [*plant.states, *estimates]),
+        guaranteed=None,
+        guaranteed_common=None,
+        achieved=achieved_margins(closed, scale),
+        reason="Nothing is guaranteed with a Kalman filter in the loop (Doyle, 1978).",
+        L=frozen(L),
+        controller=control.ss(inner, L, K, 0, plant.time.dt, **names),
+        _plant=plant,
+        _closed=closed,
+        _scale=scale,
+    )

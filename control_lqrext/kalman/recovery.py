@@ -1,0 +1,197 @@
+"""Loop transfer recovery: noise at the plant input wins back the margins of the LQR."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import control
+import numpy as np
+
+from ..errors import warn
+from ..inputs import as_vector, takes_plant
+from ..margins.loop import check_loop_size
+from ..margins.lqr import LqrMargins, compute_margins
+from ..numerics.arrays import Array, frozen
+from ..numerics.crossings import continuous_form, peak_gain
+from ..numerics.deflation import without_hidden
+from ..numerics.scaling import system_scaling
+from ..numerics.staircase import Ranks, staircase
+from ..numerics.system import System
+from ..plant import Plant
+from ..problem import Problem, make_dual_problem, make_problem
+from ..report import Report, Table, format_numbers
+from .lqg import LqgMargins, compute_lqg
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recovery(Report):
+    """The result of `ltr`.
+
+    Attributes
+    ----------
+    q : ndarray
+        The strengths of the added noise.
+    target : LqrMargins
+        The LQR design, whose loop is to be recovered.
+    designs : tuple of LqgMargins
+        The LQG design for each q, with its filter gain, loop, controller and margins.
+    mismatch : ndarray
+        For each q, the peak of K (sI - A + LC)^-1 B: the relative error of the
+        return difference, which recovery takes to zero.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> recovery = lx.ltr(lx.plants.double_integrator(), q=[0, 1e6])
+    >>> [round(design.achieved.phase) for design in recovery.designs]
+    [33, 65]
+    """
+
+    q: Array
+    target: LqrMargins
+    designs: tuple[LqgMargins, ...]
+    mismatch: Array
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the recovery, as `ltr_plot` does with these keywords.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> cplt = lx.ltr(lx.plants.doyle()).plot()
+        """
+        from ..plots.recovery import ltr_plot
+
+        return ltr_plot(self, **keywords)
+
+    def _table(self) -> Table:
+        rows = [
+            (
+                q,
+                mismatch,
+                design.achieved.radius,
+                *design.achieved.gain,
+                design.achieved.phase,
+            )
+            for q, mismatch, design in zip(
+                [*self.q, "LQR"], [*self.mismatch, 0], [*self.designs, self.target]
+            )
+        ]
+        header = "q", "mismatch", "radius", "lower gain", "upper gain", "phase"
+        return Table("Loop transfer recovery", header, rows)
+
+
+@takes_plant
+def ltr(
+    sys: Any,
+    Q: Any = None,
+    R: Any = None,
+    QN: Any = None,
+    RN: Any = None,
+    *,
+    Qy: Any = None,
+    G: Any = None,
+    q: Any = None,
+    dt: float | None = None,
+) -> Recovery:
+    """Recover the LQR loop at the plant input, by adding q^2 BB' to the process noise.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`; its output is what is measured.
+    Q, R, Qy : array_like, optional
+        The state, input and output weights, as for `lqr`.
+    QN, RN, G : array_like, optional
+        The nominal noises and where they enter, as for `lqe_locus_map`.
+    q : array_like, optional
+        The strengths of the added noise. By default 0, and four that take the filter
+        from the speed of the regulator to far beyond it.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    Recovery
+        Its ``plot()`` draws the loops as they approach the LQR's.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the plant forbids recovery: it has an unstable zero, too few independent
+        outputs or feedthrough, or is discrete, where the predictor is a sample late.
+
+    References
+    ----------
+    J. C. Doyle and G. Stein, "Robustness with Observers", IEEE Transactions on
+    Automatic Control 24(4), 1979.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> recovery = lx.ltr(lx.plants.doyle())
+    >>> bool(recovery.mismatch[-1] < 0.05)
+    True
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
+    plant = problem.plant
+    check_loop_size(2 * plant.n, plant.m)
+    dual = make_dual_problem(plant, QN, RN, G, unseen="ignore")
+    target = compute_margins(problem)
+    if obstacle := _obstacle(plant):
+        warn(f"the LQR loop cannot be recovered: {obstacle}")
+    q = _default_q(target, dual) if q is None else np.abs(as_vector(q, "q"))
+    designs = tuple(
+        compute_lqg(problem, target.K, _with_noise(dual, plant, x)) for x in q
+    )
+    mismatch = [_mismatch(plant, design) for design in designs]
+    return Recovery(frozen(q), target, designs, frozen(np.array(mismatch)))
+
+
+def _with_noise(dual: Problem, plant: Plant, q: float) -> Problem:
+    M = np.vstack([dual.M, q * plant.B.T])
+    noisier = replace(dual, M=M, F=np.zeros((len(M), plant.p)))
+    noisier.require_seen_modes()
+    return noisier
+
+
+def _default_q(target: LqrMargins, dual: Problem) -> Array:
+    """Return powers of ten at which the filter is 1, 5, 25 and 125 times as fast."""
+    plant = target._plant
+    speed = np.abs(np.linalg.eigvals(plant.A - plant.B @ target.K)).max()
+    points = (1 + 1j) * max(speed, plant.time.discrete) * 5.0 ** np.arange(4)
+    G = System(plant.A, plant.B, dual.whitening.T @ plant.C, 0 * plant.D).response(
+        points
+    )
+    sigma = np.linalg.svd(G, compute_uv=False)
+    least = np.maximum(sigma[:, -1], 1e-6 * sigma[:, 0])
+    q = 10.0 ** np.ceil(-np.log10(np.where(least > 0, least, 1)))
+    return np.unique([0] * (not dual.unseen_modes) + [*np.minimum(q, 1e8 * q[0])])
+
+
+def _mismatch(plant: Plant, design: LqgMargins) -> float:
+    A = plant.A - plant.time.discrete * np.eye(plant.n) - design.L @ plant.C
+    B = (plant.B - design.L @ plant.D) / design._scale
+    error = System(
+        A, B, design._scale[:, None] * design.K, np.zeros((plant.m, plant.m))
+    )
+    return peak_gain(continuous_form(error, plant.time)).value
+
+
+def _obstacle(plant: Plant) -> str:
+    """Return what keeps the filter from inverting the plant, if anything does."""
+    time = plant.time
+    system = without_hidden(plant.system, plant.poles, time)[0]
+    zeros = control.ss(*map(np.array, system.scaled(system_scaling(system)))).zeros()
+    unstable = zeros[
+        time.growth(zeros) > 1e-8 * np.maximum(np.abs(zeros), np.abs(plant.poles).max())
+    ]
+    if unstable.size:
+        return (
+            f"the plant has an unstable zero, at {time.variable} = {format_numbers(unstable)}"
+            ". Expect recovery only well below that frequency"
+        )
+    if len(staircase(system, Ranks()).orders) < np.linalg.matrix_rank(plant.B):
+        return "the plant has fewer independent outputs than inputs. Measure more"
+    if plant.D.any():
+        return "noise added to the states does not pass through the feedthrough D"
+    return "in discrete time the predictor is a sample late" if time.discrete else ""

@@ -1,0 +1,229 @@
+"""Margins as values, and the ones that a loop really has."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import DimensionError, LqrError, warn
+from ..inputs import takes_plant
+from ..numerics.arrays import Array
+from ..numerics.crossings import (
+    ClosedLoop,
+    close_loop,
+    closed_poles,
+    gain_limits,
+    least_return_difference,
+    phase_limits,
+)
+from ..numerics.system import System
+from ..numerics.timebase import Timebase
+from ..plant import make_plant
+from ..report import Report, Table, format_modes, format_number
+
+# The exact limits take the eigenvalues of a matrix of twice this order.
+MAX_STATES_TIMES_INPUTS = 3000
+
+
+def decibels(ratio: Any) -> Any:
+    """Return 20 log10 of a ratio, which may be zero."""
+    with np.errstate(divide="ignore"):
+        return 20 * np.log10(ratio)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Margins(Report):
+    """How far the loop may change and stay stable.
+
+    Attributes
+    ----------
+    radius : float
+        The radius of the disk about -1 that the loop avoids.
+    gain : tuple of float
+        The factors (lower, upper) between which the loop is stable.
+    phase : float
+        The phase lag or lead that it stands, in degrees.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> guaranteed = lx.lqr_margins(lx.plants.double_integrator()).guaranteed
+    >>> guaranteed.gain, round(guaranteed.phase, 9)
+    ((0.5, inf), 60.0)
+    """
+
+    radius: float
+    gain: tuple[float, float]
+    phase: float
+
+    def _cells(self) -> dict[str, str]:
+        lower, upper = (f"{format_number(g)} ({decibels(g):.2f} dB)" for g in self.gain)
+        return {
+            "radius": format_number(self.radius),
+            "lower gain": lower,
+            "upper gain": upper,
+            "phase": f"{format_number(self.phase)} deg",
+        }
+
+    def _table(self) -> Table:
+        return Table("Margins", rows=list(self._cells().items()))
+
+
+def disk_margins(radius: float) -> Margins:
+    """Return the margins of a loop that avoids a disk about -1."""
+    upper = 1 / (1 - radius) if radius < 1 else np.inf
+    phase = 2 * np.degrees(np.arcsin(radius / 2)) if radius < 1 else 60
+    return Margins(radius, (1 / (1 + radius), upper), float(phase))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AchievedMargins(Margins):
+    """The exact margins of a loop, for a change common to all its channels.
+
+    Frequencies are in radians per unit of time, and NaN for a limit that is never met.
+
+    Attributes
+    ----------
+    radius : float
+        The least singular value of the return difference, over all frequencies.
+    gain : tuple of float
+        The limits (lower, upper) of a real factor; 0 and infinity if there are none.
+    phase : float
+        The least phase shift that destabilizes, in degrees; infinity if none does.
+    delay : float
+        The least delay that destabilizes, in units of time. In discrete time it is
+        the delay of that phase lag, which need not be a whole number of samples.
+    radius_frequency, phase_frequency, delay_frequency : float
+        Where those limits are met.
+    gain_frequency : tuple of float
+        Where the two gain limits are met.
+
+    Examples
+    --------
+    >>> import control
+    >>> import control_lqrext as lx
+    >>> margins = lx.loop_margins(control.tf(2, [1, 3, 3, 1]))
+    >>> round(margins.gain[1], 9), round(margins.gain_frequency[1] ** 2, 9)
+    (4.0, 3.0)
+    """
+
+    delay: float
+    radius_frequency: float
+    gain_frequency: tuple[float, float]
+    phase_frequency: float
+    delay_frequency: float
+
+    def _cells(self) -> dict[str, str]:
+        return super()._cells() | {"delay": format_number(self.delay)}
+
+    def _frequencies(self) -> list[float]:
+        rest = self.phase_frequency, self.delay_frequency
+        return [self.radius_frequency, *self.gain_frequency, *rest]
+
+    def _table(self) -> Table:
+        rows = [
+            (*cell, w) for cell, w in zip(self._cells().items(), self._frequencies())
+        ]
+        return Table("Achieved margins", ("", "margin", "frequency"), rows)
+
+
+@takes_plant
+def loop_margins(L: Any, *, dt: float | None = None) -> AchievedMargins:
+    """Compute the exact margins of any square loop under unit negative feedback.
+
+    Parameters
+    ----------
+    L : system or tuple
+        The loop, with as many outputs as inputs, in any :ref:`form <plant-forms>`.
+    dt : float or True, optional
+        The sample time of a loop given by matrices.
+
+    Returns
+    -------
+    AchievedMargins
+        The limits for a change that is common to all channels.
+
+    Raises
+    ------
+    LqrError
+        If the closed loop is unstable to begin with.
+
+    Notes
+    -----
+    No frequency grid is used. The crossings of the stability boundary are found as
+    eigenvalues, and zero, infinite and Nyquist frequency count.
+
+    Examples
+    --------
+    >>> import control
+    >>> import control_lqrext as lx
+    >>> print(lx.loop_margins(control.tf([4, 2], [1, -1, 0])))
+    Achieved margins
+                  margin            frequency
+      radius      0.9857            2.55...
+      lower gain  0.25 (-12.04 dB)  0.7071
+      upper gain  inf (inf dB)      -
+      phase       68.33 deg         3.904
+      delay       0.3055            3.904
+    """
+    plant = make_plant(L, dt)
+    if plant.m != plant.p:
+        raise DimensionError(
+            f"a loop must be square, but this one has {plant.m} inputs and "
+            f"{plant.p} outputs: multiply the plant by its controller"
+        )
+    closed = stable_loop(plant.system, plant.time)
+    warn_if_sharp(closed)
+    return achieved_margins(closed)
+
+
+def warn_if_sharp(closed: ClosedLoop) -> None:
+    """Warn if a closed-loop pole is within rounding of the stability boundary."""
+    if closed.noise > 1e-5:
+        warn(
+            f"a closed-loop pole is so near the {closed.time.boundary_name} that the "
+            f"margins may be off by a relative {closed.noise:.0e}"
+        )
+
+
+def check_loop_size(n: int, m: int) -> None:
+    """Refuse a loop whose exact margins would take too much memory and time."""
+    if n * m > MAX_STATES_TIMES_INPUTS:
+        raise LqrError(
+            f"the loop is too large for exact margins: {n} states times {m} inputs "
+            f"exceed the limit of {MAX_STATES_TIMES_INPUTS}; reduce the model first"
+        )
+
+
+def stable_loop(loop: System, time: Timebase) -> ClosedLoop:
+    """Close a loop, which must then be stable."""
+    check_loop_size(loop.n, loop.m)
+    if np.abs(1 + np.linalg.eigvals(loop.D)).min() < 1e-14:
+        raise LqrError("the closed loop is not well posed: I + D is singular")
+    poles = closed_poles(loop)
+    unstable = poles[time.not_stable(poles)]
+    if unstable.size:
+        raise LqrError(
+            f"the closed loop is unstable to begin with, in {format_modes(unstable, time)}"
+            ", so it has no margins: check the sign and the gain of the feedback"
+        )
+    return close_loop(loop, time)
+
+
+def achieved_margins(closed: ClosedLoop, scale: Array | None = None) -> AchievedMargins:
+    """Return the margins of a closed loop; `scale` sets the units of its channels."""
+    radius = least_return_difference(
+        closed, np.ones(closed.T.m) if scale is None else scale
+    )
+    lower, upper = gain_limits(closed)
+    phase, delay = phase_limits(closed)
+    return AchievedMargins(
+        radius=radius.value,
+        gain=(lower.value, upper.value),
+        phase=phase.value,
+        delay=delay.value,
+        radius_frequency=radius.frequency,
+        gain_frequency=(lower.frequency, upper.frequency),
+        phase_frequency=phase.frequency,
+        delay_frequency=delay.frequency,
+    )

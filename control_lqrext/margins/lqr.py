@@ -1,0 +1,278 @@
+"""What theory guarantees for an LQR loop, beside what the loop has."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import control
+import numpy as np
+
+from ..errors import warn
+from ..inputs import as_positives, takes_plant
+from ..numerics.arrays import Array, difference, frozen
+from ..numerics.crossings import ClosedLoop
+from ..numerics.eigenloci import Eigenloci, eigenloci, stable_factors
+from ..numerics.factor import whitening
+from ..numerics.system import System
+from ..plant import Plant
+from ..problem import Problem, make_problem
+from ..report import Report, Table
+from ..riccati import optimal_gain
+from .loop import (
+    AchievedMargins,
+    Margins,
+    achieved_margins,
+    check_loop_size,
+    disk_margins,
+    stable_loop,
+    warn_if_sharp,
+)
+from .systems import at_plant_input
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LqrMargins(Report):
+    """The result of `lqr_margins`.
+
+    Attributes
+    ----------
+    K : ndarray
+        The gain of u = -Kx.
+    loop : control.StateSpace
+        The loop, broken at the plant input.
+    guaranteed : Margins or None
+        What theory promises for independent changes in all channels at once.
+    guaranteed_common : Margins or None
+        What it promises for one change common to all channels.
+    achieved : AchievedMargins
+        The exact limits for a common change. Its radius is that of the inputs in the
+        units in which R has a unit diagonal.
+    reason : str
+        Why the guarantee is smaller than (1/2, infinity) and 60 degrees, or absent.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> margins = lx.lqr_margins(lx.plants.aircraft(), **lx.plants.aircraft_weights())
+    >>> [channel.phase > 60 for channel in margins.channels]
+    [True, True]
+    """
+
+    K: Array
+    loop: control.StateSpace
+    guaranteed: Margins | None
+    guaranteed_common: Margins | None
+    achieved: AchievedMargins
+    reason: str
+    _plant: Plant = field(kw_only=True)
+    _closed: ClosedLoop = field(kw_only=True)
+    _scale: Array = field(kw_only=True)
+    _design = "LQR"
+
+    @cached_property
+    def channels(self) -> tuple[AchievedMargins, ...]:
+        """The margins of each input, with the other loops closed."""
+        if self._plant.m == 1:
+            return (self.achieved,)
+        loops = map(self._closed.channel, range(self._plant.m))
+        return tuple(map(achieved_margins, loops))
+
+    @property
+    def sysname(self) -> str | None:
+        """The name of the plant, if it has one."""
+        return self._plant.name
+
+    @cached_property
+    def _eigenloci(self) -> Eigenloci:
+        return eigenloci(self._closed)
+
+    def is_stable(self, factors: Any) -> Array:
+        """Mark the complex factors, common to all channels, that leave the loop stable.
+
+        This is Nyquist's criterion on a sampled curve, for drawing the region; the
+        exact limits are in `achieved`.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> margins = lx.lqr_margins(lx.plants.double_integrator(dt=1), R=10)
+        >>> margins.is_stable([3, 3.1, 1j]).tolist()
+        [True, False, False]
+        """
+        return stable_factors(self._eigenloci, np.asarray(factors, complex))
+
+    def singular_values(self, omega: Any = None) -> tuple[Array, Array]:
+        """Return frequencies, and the singular values of the return difference there.
+
+        The inputs are in the units in which R has a unit diagonal.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> omega, sigma = lx.lqr_margins(0, 1).singular_values([0.75])
+        >>> round(float(sigma[0, 0]), 6)
+        1.666667
+        """
+        closed, scale = self._closed, self._scale
+        if omega is None:
+            omega = closed.frequency(self._eigenloci.w[1:-1])
+        omega = as_positives(omega, "omega")
+        S = (
+            scale[:, None]
+            * (np.eye(len(scale)) - closed.at(closed.warped(omega)))
+            / scale
+        )
+        return omega, 1 / np.maximum(
+            np.linalg.svd(S, compute_uv=False)[:, ::-1], 1e-300
+        )
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the Nyquist curve, as `lqr_nyquist_plot` does with these keywords.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> cplt = lx.lqr_margins(lx.plants.double_integrator()).plot()
+        """
+        from ..plots.nyquist import lqr_nyquist_plot
+
+        return lqr_nyquist_plot(self, **keywords)
+
+    def _table(self) -> Table:
+        columns = {"guaranteed": self.guaranteed}
+        if (
+            self.guaranteed
+            and self.guaranteed_common
+            and (self.guaranteed.radius < self.guaranteed_common.radius)
+        ):
+            columns["guaranteed, common"] = self.guaranteed_common
+        columns["achieved"] = self.achieved
+        cells = {name: m._cells() if m else {} for name, m in columns.items()}
+        rows = [
+            (row, *(column.get(row, "-") for column in cells.values()), w)
+            for row, w in zip(cells["achieved"], self.achieved._frequencies())
+        ]
+        notes = [self.reason] * bool(self.reason)
+        if self._plant.m > 1:
+            notes.append("Achieved is for a common change. One loop at a time:")
+            for name, channel in zip(self._plant.inputs, self.channels):
+                own = channel._cells()
+                gain = f"{own['lower gain']} to {own['upper gain']}"
+                notes.append(f"  {name}: gain {gain}, phase {own['phase']}")
+        title = f"{self._design} margins" + f" of {self.sysname}" * bool(self.sysname)
+        return Table(title, ("", *cells, "frequency"), rows, notes)
+
+
+@takes_plant
+def lqr_margins(
+    sys: Any,
+    Q: Any = None,
+    R: Any = None,
+    N: Any = None,
+    *,
+    Qy: Any = None,
+    dt: float | None = None,
+) -> LqrMargins:
+    """Design an LQR, and set the margins that theory promises beside those it has.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`.
+    Q, R, N, Qy : array_like, optional
+        The state, input, cross and output weights, as for `lqr`.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    LqrMargins
+
+    Notes
+    -----
+    The loop is stable under any factor c with ``abs(1/c - 1) < radius``. The radius is
+    1 in continuous time and smaller in discrete time. An R that is not diagonal shrinks
+    it for independent changes in the channels, and a cross term removes it.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> margins = lx.lqr_margins(lx.plants.double_integrator(dt=1), R=10)
+    >>> round(margins.guaranteed.radius, 3), round(margins.guaranteed.phase, 1)
+    (0.674, 39.4)
+    """
+    return compute_margins(make_problem(sys, Q, R, N, Qy=Qy, dt=dt))
+
+
+def compute_margins(problem: Problem, rho: float = 1.0) -> LqrMargins:
+    """Return the margins of a validated problem."""
+    plant = problem.plant
+    check_loop_size(plant.n, plant.m)
+    K, S = optimal_gain(problem, rho)
+    loop = System(plant.A, plant.B, K, np.zeros((plant.m, plant.m)))
+    closed, scale = stable_loop(loop, plant.time), input_scale(problem, rho)
+    independent, common, reason = _guarantee(problem, rho, S)
+    achieved = achieved_margins(closed, scale)
+    if independent and common:
+        achieved = _at_least(achieved, independent.radius, common, closed.noise)
+    else:
+        warn_if_sharp(closed)
+    return LqrMargins(
+        *(frozen(K), at_plant_input(loop, plant), independent, common),
+        *(achieved, reason),
+        _plant=plant,
+        _closed=closed,
+        _scale=scale,
+    )
+
+
+def _at_least(
+    achieved: AchievedMargins, radius: float, common: Margins, noise: float
+) -> AchievedMargins:
+    """Lift margins that fall short of the guarantee by rounding alone; warn of others."""
+    lower, upper = achieved.gain
+    ratios = [achieved.radius / radius, achieved.phase / common.phase]
+    ratios += [common.gain[0] / (lower or 1e-300), 1 - 1 / upper + 1 / common.gain[1]]
+    if min(ratios) < 1 - min(1e-9 + 100 * noise, 1e-3):
+        warn("rounding in the gain leaves this loop short of the guaranteed margins")
+        return achieved
+    return replace(
+        achieved,
+        radius=max(achieved.radius, radius),
+        gain=(min(lower, common.gain[0]), max(upper, common.gain[1])),
+        phase=max(achieved.phase, common.phase),
+    )
+
+
+def input_scale(problem: Problem, rho: float = 1.0) -> Array:
+    """Return the factors that bring the inputs to units of equal cost."""
+    return np.sqrt(np.diag(problem.input_weight(rho)))
+
+
+def _guarantee(
+    problem: Problem, rho: float, S: Array
+) -> tuple[Margins | None, Margins | None, str]:
+    """Return the guarantees for independent and for common changes, and their reason."""
+    if difference(problem.N, -problem.M.T, problem.F).any():
+        cause = (
+            "the weight N" if problem.N.any() else "feedthrough under the output weight"
+        )
+        return (
+            None,
+            None,
+            f"Nothing is guaranteed: the cost has a cross term, from {cause}.",
+        )
+    R, scale = problem.input_weight(rho), input_scale(problem, rho)
+    radius, reasons = 1.0, []
+    if problem.time.discrete:
+        B = problem.B @ whitening(R)
+        radius = float((1 + max(np.linalg.eigvalsh(B.T @ S @ B)[-1], 0)) ** -0.5)
+        reasons.append("In discrete time the radius is below 1, and shrinks with R.")
+    spread = 1.0
+    if np.any(R != np.diag(np.diag(R))):
+        spread = float(np.linalg.cond(scale[:, None] * whitening(R)))
+        reasons.append(
+            f"R is not diagonal, which divides the radius by {spread:.4g} for "
+            "independent changes in the channels."
+        )
+    return disk_margins(radius / spread), disk_margins(radius), " ".join(reasons)

@@ -1,0 +1,125 @@
+"""Margins as functions of the control weight."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import LqrError
+from ..inputs import as_rhos, takes_plant
+from ..numerics.arrays import Array, frozen
+from ..numerics.scaling import typical_speed
+from ..problem import Problem, make_problem
+from ..progress import progress
+from ..report import Report, Table
+from .lqr import LqrMargins, compute_margins
+
+MAX_POINTS = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MarginSweep(Report):
+    """The result of `margin_sweep_map`.
+
+    Attributes
+    ----------
+    rho : ndarray
+        The control weights.
+    margins : tuple of LqrMargins
+        The design at each of them.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> sweep = lx.margin_sweep_map(lx.plants.double_integrator(dt=1), rho=[10, 0.1])
+    >>> [round(design.guaranteed.phase, 1) for design in sweep.margins]
+    [39.4, 17.6]
+    """
+
+    rho: Array
+    margins: tuple[LqrMargins, ...]
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the margins, as `margin_sweep_plot` does with these keywords.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> cplt = lx.margin_sweep_map(0, 1, rho=[1, 10, 100]).plot()
+        """
+        from ..plots.margins import margin_sweep_plot
+
+        return margin_sweep_plot(self, **keywords)
+
+    def _table(self) -> Table:
+        rows = [
+            (rho, m.guaranteed.radius if m.guaranteed else np.nan, m.achieved.radius)
+            + (*m.achieved.gain, m.achieved.phase)
+            for rho, m in zip(self.rho, self.margins)
+        ]
+        header = (
+            "rho",
+            "guaranteed radius",
+            "radius",
+            "lower gain",
+            "upper gain",
+            "phase",
+        )
+        return Table("LQR margins against rho", header, rows)
+
+
+@takes_plant
+def margin_sweep_map(
+    sys: Any,
+    Q: Any = None,
+    R: Any = None,
+    *,
+    Qy: Any = None,
+    rho: Any = None,
+    dt: float | None = None,
+) -> MarginSweep:
+    """Compute the guaranteed and achieved margins for the weights (Q, rho R).
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`.
+    Q, R, Qy : array_like, optional
+        The state, input and output weights, as for `lqr`.
+    rho : array_like, optional
+        The control weights. By default, eight decades about the one at which the
+        loop is as fast as the plant.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    MarginSweep
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> len(lx.margin_sweep_map(lx.plants.double_integrator()).margins)
+    33
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
+    rho = _default_rho(problem) if rho is None else as_rhos(rho)
+    if len(rho) > MAX_POINTS:
+        raise LqrError(
+            f"rho has {len(rho)} values, and the limit for margins is {MAX_POINTS}"
+        )
+    designs = []
+    with progress(len(rho)) as advance:
+        for value in rho:
+            designs.append(compute_margins(problem, value))
+            advance(1)
+    return MarginSweep(frozen(rho), tuple(designs))
+
+
+def _default_rho(problem: Problem) -> Array:
+    rest = float(problem.time.discrete)
+    speed = typical_speed(problem.A - rest * np.eye(problem.plant.n))
+    size = np.linalg.norm(
+        problem.system.response(np.array([rest + (0.3 + 1j) * speed]))
+    )
+    return 10.0 ** np.round(2 * np.log10(size or 1)) * np.logspace(4, -4, 33)

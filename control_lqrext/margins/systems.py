@@ -1,0 +1,130 @@
+"""The systems of Kalman's identity, as python-control objects."""
+
+from typing import Any
+
+import control
+import numpy as np
+
+from ..errors import warn
+from ..inputs import as_matrix, takes_plant
+from ..numerics.spectrum import balanced
+from ..numerics.system import System
+from ..plant import Plant, make_plant
+
+
+def at_plant_input(
+    system: System, plant: Plant, states: Any = None
+) -> control.StateSpace:
+    """Return a square system whose signals are the inputs of the plant."""
+    names = list(plant.inputs)
+    return control.ss(
+        *map(np.array, system),
+        plant.time.dt,
+        states=list(states or plant.states),
+        inputs=names,
+        outputs=names,
+    )
+
+
+@takes_plant
+def return_difference(
+    sys: Any, K: Any, *, dt: float | None = None
+) -> control.StateSpace:
+    """Return I + K (sI - A)^-1 B, the return difference at the plant input.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`; only A and B are used.
+    K : array_like
+        The m x n gain of u = -Kx.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    control.StateSpace
+
+    Examples
+    --------
+    Kalman's identity, T~ R T = R + G~G, for R = 1:
+
+    >>> import control_lqrext as lx
+    >>> G = lx.plants.double_integrator()
+    >>> T = lx.return_difference(G, lx.lqr(G).K)
+    >>> left, right = lx.paraconjugate(T) * T, 1 + lx.paraconjugate(G) * G
+    >>> bool(abs(left(1 + 2j) - right(1 + 2j)) < 1e-12)
+    True
+    """
+    plant = make_plant(sys, dt)
+    K = as_matrix(K, "K", plant.m, plant.n)
+    return at_plant_input(System(plant.A, plant.B, K, np.eye(plant.m)), plant)
+
+
+@takes_plant
+def paraconjugate(sys: Any, *, dt: float | None = None) -> Any:
+    """Return G~, which is G(-s)' in continuous time and G(1/z)' in discrete time.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        Any :ref:`form <plant-forms>`; here it may also be improper or static.
+    dt : float or True, optional
+        The sample time of a system given by matrices.
+
+    Returns
+    -------
+    control.StateSpace or control.TransferFunction
+        A transfer function if `sys` is one, or if it is discrete with a singular A:
+        the paraconjugate of a delay is an advance, which has no state-space form.
+
+    Examples
+    --------
+    >>> import control
+    >>> import control_lqrext as lx
+    >>> advance = lx.paraconjugate(control.tf(1, [1, 0], dt=1))
+    >>> float(advance(3).real)
+    3.0
+    """
+    if isinstance(sys, control.TransferFunction) and dt is None:
+        return _of_transfer_function(sys)
+    plant = make_plant(sys, dt, allow_static=True)
+    A, B, C, D = plant.A.T, plant.C.T, plant.B.T, plant.D.T
+    if not plant.time.discrete or not plant.n:
+        matrices = -A, -B, C, D
+    elif np.linalg.cond(balanced(A)) < 1e6 and np.abs(plant.poles).min() > 1e-6:
+        X = np.linalg.inv(A)
+        matrices = X, X @ B, -C @ X, D - C @ X @ B
+    else:
+        return _with_advance(plant)
+    names = {"inputs": list(plant.outputs), "outputs": list(plant.inputs)}
+    return control.ss(*map(np.array, matrices), plant.time.dt, **names)
+
+
+def _with_advance(plant: Plant) -> control.TransferFunction:
+    system = plant.system
+    names = {"inputs": list(plant.inputs), "outputs": list(plant.outputs)}
+    result = _of_transfer_function(
+        control.tf(control.ss(*map(np.array, system), plant.time.dt, **names))
+    )
+    z = np.exp(1j * np.array([0.011, 0.37, 2.3]))
+    exact = system.response(1 / z).transpose(2, 1, 0)
+    if not np.abs(result(z, squeeze=False) - exact).max() <= 1e-6 * np.abs(exact).max():
+        warn("the paraconjugate needs polynomials, which lose accuracy at this order")
+    return result
+
+
+def _of_transfer_function(tf: Any) -> control.TransferFunction:
+    def mirrored(own: Any, other: Any) -> Any:
+        if tf.isdtime(strict=True):
+            return np.pad(own[::-1], (0, max(len(other) - len(own), 0)))
+        return own * (-1.0) ** np.arange(len(own))[::-1]
+
+    num, den = tf.num_array.T, tf.den_array.T
+    return control.tf(
+        [list(map(mirrored, *rows)) for rows in zip(num, den)],
+        [list(map(mirrored, *rows)) for rows in zip(den, num)],
+        tf.dt,
+        inputs=tf.output_labels,
+        outputs=tf.input_labels,
+    )

@@ -1,0 +1,241 @@
+"""The exact stability limits of a square loop under one common factor.
+
+Everything is read from the complementary sensitivity T = L (I + L)^-1, which is stable,
+so finite on the boundary even for integrators. A factor c puts a pole on the boundary
+where T has the eigenvalue 1 / (1 - c): a real one for a change of gain, and one with
+real part 1/2 for a change of phase. Those frequencies are zeros of Kronecker sums of T
+and its conjugate; they bracket the crossings, which are then solved to full accuracy.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import slycot
+from scipy.optimize import brentq
+
+from .arrays import EPS, Array
+from .scaling import system_scaling
+from .spectrum import eigenvalues
+from .system import System
+from .timebase import Timebase
+
+# Gain limits beyond 1 / NEGLIGIBLE or below NEGLIGIBLE cannot be told from none.
+NEGLIGIBLE = 1e-12
+
+
+class Limit(NamedTuple):
+    """A margin, and the frequency at which it is met; NaN if it never is."""
+
+    value: float
+    frequency: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedLoop:
+    """T as a continuous system; discrete time is mapped by w = (z - 1) / (z + 1).
+
+    `marginal` says whether the open loop has a pole on the stability boundary.
+    """
+
+    T: System
+    time: Timebase
+    marginal: bool = False
+
+    @cached_property
+    def poles(self) -> Array:
+        """The poles in the plane of w."""
+        return np.linalg.eigvals(self.T.A)
+
+    @property
+    def noise(self) -> float:
+        """The relative error of T at its sharpest peak, from rounding in A."""
+        size = max(np.abs(self.poles).max(), self.time.discrete)
+        return float(EPS * size / np.abs(self.poles.real).min())
+
+    def channel(self, i: int) -> "ClosedLoop":
+        """Return loop i, with the others closed."""
+        A, B, C, D = self.T
+        return replace(self, T=System(A, B[:, [i]], C[[i]], D[[i]][:, [i]]))
+
+    def at(self, w: Array) -> Array:
+        """Return T at the points jw, which may be infinite."""
+        finite = np.isfinite(w)
+        T = self.T.response(1j * np.where(finite, w, 0), balance=False)
+        return np.where(finite[:, None, None], T, self.T.D)
+
+    def eigenvalues(self, w: Array) -> Array:
+        """Return the eigenvalues of T at the points jw."""
+        T = self.at(w)
+        return T[:, 0] if self.T.m == 1 else np.linalg.eigvals(T)
+
+    def frequency(self, w: Array) -> Array:
+        """Return the true frequency of the points jw."""
+        return 2 * np.arctan(w) / self.time.dt if self.time.discrete else w
+
+    def warped(self, frequency: Array) -> Array:
+        """Return w for true frequencies."""
+        return np.tan(frequency * self.time.dt / 2) if self.time.discrete else frequency
+
+
+def closed_poles(loop: System) -> Array:
+    """Return the poles under u = -y."""
+    A, B, C, D = loop
+    return np.linalg.eigvals(A - B @ np.linalg.solve(np.eye(loop.m) + D, C))
+
+
+def close_loop(loop: System, time: Timebase) -> ClosedLoop:
+    """Return the complementary sensitivity of a loop that is stable when closed."""
+    A, B, C, D = loop
+    S = np.linalg.inv(np.eye(loop.m) + D)
+    # Taking I from A first keeps the small differences of a plant sampled fast.
+    A = A - time.discrete * np.eye(loop.n)
+    T = continuous_form(System(A - B @ S @ C, B @ S, S @ C, D @ S), time)
+    marginal = np.any(time.on_boundary(eigenvalues(loop.A, time)))
+    return ClosedLoop(T, time, bool(marginal))
+
+
+def continuous_form(system: System, time: Timebase) -> System:
+    """Balance a stable system and map it to w; if discrete, it comes with A - I for A."""
+    A, B, C, D = system = system.scaled(system_scaling(system))
+    if not time.discrete:
+        return system
+    X = np.linalg.inv(A + 2 * np.eye(system.n))
+    return System(X @ A, X @ B, 2 * C @ X, D - C @ X @ B)
+
+
+def least_return_difference(closed: ClosedLoop, scale: Array) -> Limit:
+    """Return the infimum of the least singular value of diag(scale) (I + L) / scale."""
+    A, B, C, D = closed.T
+    identity = np.eye(len(D))
+    S = System(
+        A, B / scale, -scale[:, None] * C, scale[:, None] * (identity - D) / scale
+    )
+    peak, w = peak_gain(S)
+    return Limit(1 / peak, float(closed.frequency(np.array(w))))
+
+
+def peak_gain(system: System) -> Limit:
+    """Return the H-infinity norm of a stable continuous system."""
+    closed, (A, B, C, D) = ClosedLoop(system, Timebase()), map(np.array, system)
+    size = system.n, system.m, system.p
+    peak = slycot.ab13dd("C", "I", "S", "D", *size, A, np.eye(len(A)), B, C, D, 1e-12)[
+        1
+    ]
+    w = np.concatenate(
+        [[np.inf, 0, peak], np.abs(closed.poles), np.abs(closed.poles.imag)]
+    )
+    gains = np.linalg.norm(closed.at(w), 2, axis=(1, 2))
+    # Among equal peaks, name the first: infinity or zero rather than rounding noise.
+    best = np.argmax(gains >= gains.max() * (1 - 1e-13))
+    return Limit(float(gains[best]), float(w[best]))
+
+
+def gain_limits(closed: ClosedLoop) -> tuple[Limit, Limit]:
+    """Return the range of a real factor, from 0 to infinity if nothing bounds it."""
+    w, values = _crossings(closed, _candidates(closed, -1, 0), np.imag)
+    factors, frequency = 1 - 1 / values.real, closed.frequency(w)
+    # A pole on the boundary is a crossing at exactly zero, which rounding blurs.
+    factors[np.abs(factors) < (1e-8 if closed.marginal else NEGLIGIBLE)] = 0
+    below, above = (factors >= 0) & (factors < 1), factors > 1
+    lower = _least(-factors[below], frequency[below], 0.0)
+    return Limit(abs(lower.value), lower.frequency), _least(
+        factors[above], frequency[above]
+    )
+
+
+def phase_limits(closed: ClosedLoop) -> tuple[Limit, Limit]:
+    """Return the least phase shift, in degrees, and the least delay that destabilize."""
+    w, values = _crossings(closed, _candidates(closed, 1, 1), lambda x: x.real - 0.5)
+    lag, frequency = -np.angle(1 - 1 / values), closed.frequency(w)
+    phase = _least(np.degrees(np.abs(lag)), frequency)
+    moving = frequency > 0
+    delay = _least(lag[moving] % (2 * np.pi) / frequency[moving], frequency[moving])
+    if not closed.time.discrete and np.linalg.eigvals(closed.T.D).real.max() >= 0.5:
+        delay = Limit(
+            0.0, np.inf
+        )  # the loop gain stays above one at all high frequencies
+    return phase, delay
+
+
+def _least(values: Array, frequencies: Array, default: float = np.inf) -> Limit:
+    if not values.size:
+        return Limit(default)
+    return Limit(float(values.min()), float(frequencies[values.argmin()]))
+
+
+def _candidates(closed: ClosedLoop, sign: int, offset: float) -> Array:
+    """Return the sizes of the zeros of T(s) x I + sign I x T(-s) - offset I."""
+    A, B, C, D = closed.T
+    identity, speeds = np.eye(len(D)), np.abs(closed.poles)
+    shift = np.sqrt(speeds.min() * speeds.max()) * 1.2345
+    while np.abs(closed.poles + shift).min() < 0.01 * shift / len(A):
+        shift *= 1.1
+
+    def about_shift(A: Array, B: Array) -> System:
+        # The same system in the variable 1 / (s - shift): its feedthrough is regular.
+        X = np.linalg.inv(A - shift * np.eye(len(A)))
+        return System(X, X @ B, -C @ X, D - C @ X @ B)
+
+    one = System(*(np.kron(X, identity) for X in about_shift(A, B)))
+    two = System(*(np.kron(identity, X) for X in about_shift(-A, -B)))
+    through = one.D + sign * two.D
+    # The small addition keeps the sum regular where an eigenvalue of T is constant.
+    through -= (offset + 1e-10 * (np.linalg.norm(through) or 1)) * np.eye(len(through))
+    feedback = np.linalg.solve(through, np.hstack([one.C, sign * two.C]))
+    inverse = (
+        scipy.linalg.block_diag(one.A, two.A) - np.vstack([one.B, two.B]) @ feedback
+    )
+    values = np.linalg.eigvals(inverse)
+    zeros = shift + 1 / values[values != 0]
+    return zeros.imag[zeros.imag > 10 * np.abs(zeros.real)]
+
+
+def _crossings(
+    closed: ClosedLoop, candidates: Array, level: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """Return the points w at which an eigenvalue of T has level zero, and those values."""
+    speeds = np.abs(closed.poles)
+    # The other points catch what rounding may have taken from the candidates.
+    knots = np.concatenate(
+        [candidates, speeds, [speeds.min() / 1e4, speeds.max() * 1e4]]
+    )
+    knots = np.unique(knots)
+    knots = knots[np.append(True, np.diff(knots) > 1e-9 * knots[1:])]
+    w = np.sort(np.concatenate([[0, np.inf], knots, np.sqrt(knots[1:] * knots[:-1])]))
+
+    size = np.abs(closed.eigenvalues(w))
+    # Eigenvalues that are zero at every frequency are left out: their sign is noise.
+    rank = np.sum(size > NEGLIGIBLE * size.max(axis=1, keepdims=True), axis=1).max()
+
+    def ranked(w: Array) -> Array:
+        values = closed.eigenvalues(w)
+        rows = np.arange(len(w))[:, None]
+        values = values[rows, np.argsort(-np.abs(values), axis=1)[:, :rank]]
+        return values[rows, np.argsort(level(values), axis=1)]
+
+    def height(x: float, j: int) -> float:
+        return float(level(ranked(np.array([x]))[0, j]))
+
+    values = ranked(w)
+    size = np.abs(values)
+    touching = np.abs(level(values)) <= 1e-7 * size
+    # Far out, an eigenvalue nears the real axis without reaching it.
+    inside = (
+        (size > 1e-6)
+        & (np.abs(values - 1) > 1e-6)
+        & (np.abs(level(values)) <= 1e-11 * size)
+    )
+    touching[1:-1] = inside[1:-1]
+    found = [(w[k], values[k, j]) for k, j in np.argwhere(touching)]
+    for k, j in np.argwhere(level(values[1:-2]) * level(values[2:-1]) < 0):
+        ends = w[k + 1], w[k + 2]
+        if height(ends[0], j) * height(ends[1], j) <= 0:
+            root = brentq(height, *ends, args=(j,), xtol=1e-300, rtol=1e-14, disp=False)
+            found.append((root, ranked(np.array([root]))[0, j]))
+    points, crossing = np.array(found, complex).reshape(-1, 2).T
+    clear = np.abs(crossing) > NEGLIGIBLE * max(1, size.max(initial=0))
+    return points.real[clear], crossing[clear]

@@ -1,0 +1,66 @@
+"""Linear algebra on many small matrices at once."""
+
+import numpy as np
+
+from .arrays import Array
+
+
+def equilibrated_inverse(T: Array) -> Array:
+    """Invert a stack, with the rows scaled for pivoting; a singular one gives NaN."""
+    size = np.abs(T).max(axis=2, keepdims=True)
+    rows = np.exp2(-np.round(np.log2(np.where(size > 0, size, 1))))
+    try:
+        return np.linalg.inv(T * rows) * rows.swapaxes(1, 2)
+    except np.linalg.LinAlgError:
+        if len(T) == 1:
+            return np.full_like(T, np.nan)
+        halves = np.array_split(T, 2)
+        return np.concatenate([equilibrated_inverse(half) for half in halves])
+
+
+def product(X: Array, Y: Array) -> Array:
+    """Multiply matrices whose further axes run over points."""
+    if X.shape[1] > 4:
+        stacks = (
+            np.ascontiguousarray(np.moveaxis(Z, (0, 1), (-2, -1))) for Z in (X, Y)
+        )
+        return np.moveaxis(np.matmul(*stacks), (-2, -1), (0, 1))
+    total = X[:, 0, None] * Y[0]
+    for j in range(1, X.shape[1]):
+        total += X[:, j, None] * Y[j]
+    return total
+
+
+def trace(X: Array, Y: Array) -> Array:
+    """Return the trace of XY, for matrices whose last axis runs over points."""
+    return (X * Y.swapaxes(0, 1)).sum(axis=(0, 1))
+
+
+def inverse(X: Array) -> Array:
+    """Invert matrices whose last axis runs over points."""
+    if len(X) == 1:
+        return 1 / X
+    if len(X) == 2:
+        (a, b), (c, d) = X
+        return np.array([[d, -b], [-c, a]]) * (1 / (a * d - b * c))
+    if len(X) == 3:
+        return _inverse_of_three(X)
+    stack = equilibrated_inverse(X.transpose(2, 0, 1))
+    return np.ascontiguousarray(stack.transpose(1, 2, 0))
+
+
+def _inverse_of_three(X: Array) -> Array:
+    """Invert by one pivoted elimination and a 2 x 2 inverse: LAPACK is slow this small."""
+    points = np.arange(X.shape[2])
+    rows = (np.abs(X[:, 0]).argmax(axis=0) + np.arange(3)[:, None]) % 3
+    X = X[rows, :, points].transpose(0, 2, 1)
+    pivot = 1 / X[0, 0]
+    below, right = X[1:, 0] * pivot, X[0, 1:] * pivot
+    Y = np.empty(X.shape, complex)
+    Y[1:, 1:] = rest = inverse(X[1:, 1:] - below[:, None] * X[0, 1:])
+    Y[1:, 0] = -(rest * below).sum(axis=1)
+    Y[0] = -(right[:, None] * Y[1:]).sum(axis=0)
+    Y[0, 0] += pivot
+    unpivoted = np.empty_like(Y)
+    unpivoted[:, rows, points] = Y
+    return unpivoted
