@@ -22,7 +22,12 @@ T_co = TypeVar("T_co", covariant=True)
 
 
 def as_array(
-    value: Any, name: str, *, allow_complex: bool = False, allow_nan: bool = False
+    value: Any,
+    name: str,
+    *,
+    allow_complex: bool = False,
+    allow_nan: bool = False,
+    allow_inf: bool = False,
 ) -> Array:
     """Return a new float64 array, or a complex128 one if `allow_complex`."""
     _check_size(value, name)
@@ -34,9 +39,12 @@ def as_array(
     elif scipy.sparse.issparse(value):
         value = value.toarray()
     array = _numbers(value, name)
-    if np.isinf(array).any() or (not allow_nan and np.isnan(array).any()):
-        kind = "infinity" if np.isinf(array).any() else "NaN"
-        raise LqrError(f"{name} contains {kind}: every entry must be finite")
+    for kind, test, allowed in (
+        ("infinity", np.isinf, allow_inf),
+        ("NaN", np.isnan, allow_nan),
+    ):
+        if not allowed and test(array).any():
+            raise LqrError(f"{name} contains {kind}: every entry must be finite")
     if allow_complex:
         return array.astype(complex)
     if np.iscomplexobj(array) and array.imag.any():

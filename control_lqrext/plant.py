@@ -1,7 +1,7 @@
 """A validated plant, from any of the forms in which users hold one."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -53,6 +53,11 @@ class Plant:
     def system(self) -> System:
         """The four matrices."""
         return System(self.A, self.B, self.C, self.D)
+
+    def with_output(self, C: Array) -> "Plant":
+        """Return the same plant with other outputs, and no feedthrough."""
+        outputs = tuple(f"y[{i}]" for i in range(len(C)))
+        return replace(self, C=frozen(C), D=np.zeros((len(C), self.m)), outputs=outputs)
 
     @cached_property
     def poles(self) -> Array:

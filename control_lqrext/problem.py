@@ -16,7 +16,12 @@ from .numerics.arrays import (
     frozen,
     symmetric_part,
 )
-from .numerics.factor import diagonal_scale, semidefinite_factor, whitening
+from .numerics.factor import (
+    diagonal_scale,
+    factor_noise,
+    semidefinite_factor,
+    whitening,
+)
 from .numerics.reach import modes_reached_by_noise, unreached_modes
 from .numerics.system import System
 from .numerics.timebase import Timebase
@@ -55,7 +60,8 @@ class Problem:
 
     F is the weighted feedthrough of an output weight, and N the user's cross weight.
     A state weight that was allowed to be indefinite has no factor: it stands in
-    `indefinite_Q`, and M has no rows.
+    `indefinite_Q`, and M has no rows. `M_noise` says how many roundings M
+    is off by, where it comes from a singular weight.
     """
 
     plant: Plant
@@ -65,6 +71,7 @@ class Problem:
     N: Array
     indefinite_Q: Array | None = None
     wording: Wording = REGULATOR
+    M_noise: float = 1.0
 
     @property
     def A(self) -> Array:
@@ -163,14 +170,17 @@ def make_problem(
     does not see: no gain is optimal then, but the locus exists, with that pole fixed.
     """
     plant = make_plant(sys, dt)
-    weight, name, C, D = _weighted_output(plant, Q, Qy)
+    weight, name, C, D = weighted_output(plant, Q, Qy)
     W = as_symmetric(weight, name, len(C))
     R = as_definite(1 if R is None else R, "R", plant.m)
     N = np.zeros(plant.B.shape) if N is None else _cross_weight(N, plant)
     root = semidefinite_factor(W, precision(weight)) if len(W) else W
     if root is not None:
         M, F = frozen(root @ C), frozen(root @ D)
-        problem = Problem(plant, M, F, frozen(R), frozen(N))
+        noise = (
+            factor_noise(root) * precision(weight) / EPS if len(root) < len(W) else 1
+        )
+        problem = Problem(plant, M, F, frozen(R), frozen(N), M_noise=noise)
     elif indefinite:
         R, N = frozen(R + D.T @ W @ D), frozen(N + C.T @ W @ D)
         problem = Problem(plant, C[:0], D[:0], R, N, frozen(C.T @ W @ C))
@@ -209,7 +219,7 @@ def make_dual_problem(
     return problem
 
 
-def _weighted_output(plant: Plant, Q: Any, Qy: Any) -> tuple[Any, str, Array, Array]:
+def weighted_output(plant: Plant, Q: Any, Qy: Any) -> tuple[Any, str, Array, Array]:
     """Return the weight, its name, and the C and D of the signal that it weights."""
     if Q is None:
         return 1 if Qy is None else Qy, "Qy", plant.C, plant.D

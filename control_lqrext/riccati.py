@@ -113,7 +113,7 @@ def lqr(
     if plain is None:
         poles = eigenvalues(problem.A - problem.B @ K)
         return LqrResult(K, S, poles[sorted_poles(poles)])
-    return LqrResult(K, S, optimal_poles(plain))
+    return LqrResult(K, S, checked_poles(make_solver(plain), 1.0)[0])
 
 
 def make_solver(problem: Problem) -> Solver:
@@ -121,14 +121,13 @@ def make_solver(problem: Problem) -> Solver:
     return Solver(problem.system, problem.time, True, problem.plant.poles)
 
 
-def optimal_poles(problem: Problem, rho: float = 1.0) -> Array:
-    """Return the closed-loop poles, with a warning if they are doubtful."""
-    solver = make_solver(problem)
-    poles, error = solver.poles_at(1 / rho)
+def checked_poles(solver: Solver, gain: float) -> tuple[Array, Array]:
+    """Return the closed-loop poles and their errors, with a warning if they are large."""
+    poles, error = solver.poles_at(gain)
     worst = (error / solver.plane.scale(poles)).max()
     if not worst <= DOUBTFUL:
         warn(f"the closed-loop poles may be off by a relative {worst:.0e}")
-    return poles
+    return poles, error
 
 
 def optimal_gain(problem: Problem, rho: float = 1.0) -> tuple[Array, Array]:

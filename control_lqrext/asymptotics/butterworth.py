@@ -22,29 +22,11 @@ from ..riccati import DOUBTFUL
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ButterworthPattern(Report):
-    """Poles that leave together: the stable roots of s^2k = (-1)^(k+1) gain^2 / rho.
-
-    Attributes
-    ----------
-    order : int
-        The number k of poles.
-    gain : float
-        The asymptotic gain, Thompson's s_inf.
-    direction : ndarray
-        The input direction that drives them, of length one.
-
-    Examples
-    --------
-    >>> import control_lqrext as lx
-    >>> (pattern,) = lx.lqr_asymptotes(lx.plants.double_integrator()).patterns
-    >>> pattern.order, pattern.angles.tolist(), round(pattern.radius(1e-4), 9)
-    (2, [135.0, -135.0], 10.0)
-    """
+class Pattern(Report):
+    """The geometry of a Butterworth pattern of some order and gain."""
 
     order: int
     gain: float
-    direction: Array
 
     @property
     def angles(self) -> Array:
@@ -81,12 +63,37 @@ class ButterworthPattern(Report):
 
     def _table(self) -> Table:
         rows = [
-            ("gain", self.gain),
             ("radius", self._radius_text()),
             ("angles", format_numbers(self.angles)),
-            ("direction", format_numbers(self.direction)),
         ]
-        return Table(f"Butterworth pattern of order {self.order}", rows=rows)
+        return Table(
+            f"Butterworth pattern of order {self.order}",
+            rows=[("gain", self.gain), *rows],
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ButterworthPattern(Pattern):
+    """Poles that leave together: the stable roots of s^2k = (-1)^(k+1) gain^2 / rho.
+
+    Attributes
+    ----------
+    order : int
+        The number k of poles.
+    gain : float
+        The asymptotic gain, Thompson's s_inf.
+    direction : ndarray
+        The input direction that drives them, of length one.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> (pattern,) = lx.lqr_asymptotes(lx.plants.double_integrator()).patterns
+    >>> pattern.order, pattern.angles.tolist(), round(pattern.radius(1e-4), 9)
+    (2, [135.0, -135.0], 10.0)
+    """
+
+    direction: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -242,7 +249,7 @@ def lqr_asymptotes(
 def limits_of(problem: Problem, tol: float | None = None) -> Limits:
     """Return the limits of a validated problem, with no warning about them."""
     system = System(problem.A, problem.B, problem.M, problem.F)
-    return cheap_limits(system, problem.whitening, problem.time, tol)
+    return cheap_limits(system, problem.whitening, problem.time, tol, problem.M_noise)
 
 
 def warn_if_narrow(ranks: Ranks) -> None:

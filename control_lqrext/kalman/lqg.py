@@ -81,7 +81,7 @@ def lqg_margins(
     >>> import control_lqrext as lx
     >>> W = 100 * np.ones((2, 2))
     >>> np.round(lx.lqg_margins(lx.plants.doyle(), W, 1, W, 1).achieved.gain, 3).tolist()
-    [0.922, 1.003]
+    [0.938, 1.007]
     """
     problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
     check_loop_size(2 * problem.plant.n, problem.plant.m)

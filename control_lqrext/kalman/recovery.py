@@ -43,7 +43,7 @@ class Recovery(Report):
     >>> import control_lqrext as lx
     >>> recovery = lx.ltr(lx.plants.double_integrator(), q=[0, 1e6])
     >>> [round(design.achieved.phase) for design in recovery.designs]
-    [33, 65]
+    [36, 65]
     """
 
     q: Array

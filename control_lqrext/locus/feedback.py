@@ -151,7 +151,7 @@ def _with_open_loop(positive: Branches, gains: Array) -> Branches:
 
 def _at_signed_gains(solver: Solver, feedback: Feedback, gains: Array) -> Branches:
     # One more gain, so that the columns get their headings even if none is positive.
-    some = at_gains(solver, np.append(gains[gains > 0], [1.0] * (gains.max() <= 0)))
+    some = at_gains(solver, np.append(gains[gains > 0], [] if gains.max() > 0 else 1))
     count = np.count_nonzero(gains > 0)
     positive = some._replace(loci=some.loci[:count], error=some.error[:count])
     branches = _with_open_loop(positive, gains)

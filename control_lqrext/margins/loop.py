@@ -160,7 +160,7 @@ def loop_margins(L: Any, *, dt: float | None = None) -> AchievedMargins:
     >>> print(lx.loop_margins(control.tf([4, 2], [1, -1, 0])))
     Achieved margins
                   margin            frequency
-      radius      0.9857            2.55...
+      radius      1                 inf
       lower gain  0.25 (-12.04 dB)  0.7071
       upper gain  inf (inf dB)      -
       phase       68.33 deg         3.904

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import slycot
 from scipy.optimize import brentq
 
 from .arrays import EPS, Array
@@ -49,6 +48,15 @@ class ClosedLoop:
     def poles(self) -> Array:
         """The poles in the plane of w."""
         return np.linalg.eigvals(self.T.A)
+
+    @cached_property
+    def shift(self) -> float:
+        """A positive point amid the speeds of the poles, and clear of their mirrors."""
+        speeds = np.abs(self.poles)
+        shift = 1.2345 * float(np.sqrt(speeds.min() * speeds.max()))
+        while np.abs(self.poles + shift).min() < 0.01 * shift / len(speeds):
+            shift *= 1.1
+        return shift
 
     @property
     def noise(self) -> float:
@@ -119,19 +127,37 @@ def least_return_difference(closed: ClosedLoop, scale: Array) -> Limit:
 
 
 def peak_gain(system: System) -> Limit:
-    """Return the H-infinity norm of a stable continuous system."""
-    closed, (A, B, C, D) = ClosedLoop(system, Timebase()), map(np.array, system)
-    size = system.n, system.m, system.p
-    peak = slycot.ab13dd("C", "I", "S", "D", *size, A, np.eye(len(A)), B, C, D, 1e-12)[
-        1
-    ]
+    """Return the H-infinity norm of a stable continuous system, and where it is met.
+
+    This is the level-set method of Bruinsma and Steinbuch (1990). slycot's ab13dd
+    misses a peak when its first level is that of D, as it often is for a sensitivity.
+    """
+    closed = ClosedLoop(system, Timebase())
+    (one, two), best = _about_shift(closed), Limit(-1.0)
+    two = two.transposed()
+    A = np.block([[one.A, np.zeros(one.A.shape)], [two.B @ one.C, two.A]])
+    B, C = np.vstack([one.B, two.B @ one.D]), np.hstack([two.D @ one.C, two.C])
+    speeds = np.unique(np.abs(closed.poles))
     w = np.concatenate(
-        [[np.inf, 0, peak], np.abs(closed.poles), np.abs(closed.poles.imag)]
+        [[np.inf, 0], speeds, 2 * speeds[-1:], np.abs(closed.poles.imag)]
     )
-    gains = np.linalg.norm(closed.at(w), 2, axis=(1, 2))
-    # Among equal peaks, name the first: infinity or zero rather than rounding noise.
-    best = np.argmax(gains >= gains.max() * (1 - 1e-13))
-    return Limit(float(gains[best]), float(w[best]))
+    for _ in range(50):
+        gains = np.linalg.norm(closed.at(w), 2, axis=(1, 2))
+        if gains.max() <= best.value * (1 + 1e-13):
+            break
+        # Among equal peaks, name the first: infinity or zero rather than rounding noise.
+        first = np.argmax(gains >= gains.max() * (1 - 1e-13))
+        best = Limit(float(gains[first]), float(w[first]))
+        level = (best.value**2 or 1) * (1 + 1e-11) * np.eye(system.m)
+        knots = np.sort(
+            _axis_zeros(System(A, B, C, two.D @ one.D - level), closed.shift)
+        )
+        if not knots.size:
+            break
+        w = np.concatenate(
+            [knots[:1] / 2, np.sqrt(knots[1:] * knots[:-1]), 2 * knots[-1:]]
+        )
+    return best
 
 
 def gain_limits(closed: ClosedLoop) -> tuple[Limit, Limit]:
@@ -167,31 +193,37 @@ def _least(values: Array, frequencies: Array, default: float = np.inf) -> Limit:
     return Limit(float(values.min()), float(frequencies[values.argmin()]))
 
 
-def _candidates(closed: ClosedLoop, sign: int, offset: float) -> Array:
-    """Return the sizes of the zeros of T(s) x I + sign I x T(-s) - offset I."""
-    A, B, C, D = closed.T
-    identity, speeds = np.eye(len(D)), np.abs(closed.poles)
-    shift = np.sqrt(speeds.min() * speeds.max()) * 1.2345
-    while np.abs(closed.poles + shift).min() < 0.01 * shift / len(A):
-        shift *= 1.1
+def _about_shift(closed: ClosedLoop) -> tuple[System, System]:
+    """Return T(s) and T(-s) in the variable 1 / (s - shift).
 
-    def about_shift(A: Array, B: Array) -> System:
-        # The same system in the variable 1 / (s - shift): its feedthrough is regular.
-        X = np.linalg.inv(A - shift * np.eye(len(A)))
-        return System(X, X @ B, -C @ X, D - C @ X @ B)
+    Their feedthrough is then a value at a finite point, so sums of them can be inverted.
+    """
 
-    one = System(*(np.kron(X, identity) for X in about_shift(A, B)))
-    two = System(*(np.kron(identity, X) for X in about_shift(-A, -B)))
-    through = one.D + sign * two.D
-    # The small addition keeps the sum regular where an eigenvalue of T is constant.
-    through -= (offset + 1e-10 * (np.linalg.norm(through) or 1)) * np.eye(len(through))
-    feedback = np.linalg.solve(through, np.hstack([one.C, sign * two.C]))
-    inverse = (
-        scipy.linalg.block_diag(one.A, two.A) - np.vstack([one.B, two.B]) @ feedback
-    )
-    values = np.linalg.eigvals(inverse)
+    def shifted(A: Array, B: Array) -> System:
+        X = np.linalg.inv(A - closed.shift * np.eye(len(A)))
+        return System(X, X @ B, -closed.T.C @ X, closed.T.D - closed.T.C @ X @ B)
+
+    return shifted(closed.T.A, closed.T.B), shifted(-closed.T.A, -closed.T.B)
+
+
+def _axis_zeros(shifted: System, shift: float) -> Array:
+    """Return the frequencies of the zeros near the imaginary axis, generously."""
+    A, B, C, D = shifted
+    values = np.linalg.eigvals(A - B @ np.linalg.solve(D, C))
     zeros = shift + 1 / values[values != 0]
     return zeros.imag[zeros.imag > 10 * np.abs(zeros.real)]
+
+
+def _candidates(closed: ClosedLoop, sign: int, offset: float) -> Array:
+    """Return the frequencies at which T(s) x I + sign I x T(-s) - offset I is singular."""
+    identity, (one, two) = np.eye(closed.T.m), _about_shift(closed)
+    one = System(*(np.kron(X, identity) for X in one))
+    two = System(*(np.kron(identity, X) for X in two))
+    D = one.D + sign * two.D
+    # The small addition keeps the sum regular where an eigenvalue of T is constant.
+    D -= (offset + 1e-10 * (np.linalg.norm(D) or 1)) * np.eye(len(D))
+    A, B = scipy.linalg.block_diag(one.A, two.A), np.vstack([one.B, two.B])
+    return _axis_zeros(System(A, B, np.hstack([one.C, sign * two.C]), D), closed.shift)
 
 
 def _crossings(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import EPS, Array, power_of_two
+from .arrays import EPS, Array, power_of_two, unit_columns
 
 
 def diagonal_scale(W: Array) -> Array:
@@ -31,6 +31,15 @@ def semidefinite_factor(W: Array, eps: float = EPS) -> Array | None:
         return None
     noise = max(4 * n * eps * values[-1], -4 * values[0])
     return _pivoted_cholesky(W, int(np.sum(values > noise)))
+
+
+def factor_noise(M: Array) -> float:
+    """Return by how many roundings the rows of a `semidefinite_factor` may be off.
+
+    A later row is what remains of W when the earlier ones are taken out.
+    """
+    lengths = np.linalg.norm(unit_columns(M), axis=1)
+    return float(lengths.min(initial=1) ** -2)
 
 
 def _pivoted_cholesky(W: Array, rank: int) -> Array:

@@ -8,6 +8,7 @@ reducing its transpose the first and the third.
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 from scipy.optimize import linear_sum_assignment
 
 from .arrays import EPS, Array, best_match, nearest_gaps, sorted_poles
@@ -29,13 +30,17 @@ class Limits(NamedTuple):
 
 
 def cheap_limits(
-    system: System, whitening: Array, time: Timebase, tol: float | None = None
+    system: System,
+    whitening: Array,
+    time: Timebase,
+    tol: float | None = None,
+    noise: float = 1.0,
 ) -> Limits:
     """Find the limits for the cost |y|^2 + rho |v|^2, where u = whitening v.
 
-    In discrete time the poles that go to the origin are among the ends.
+    C and D are off by `noise` roundings. In discrete time the poles that go to the origin are among the ends.
     """
-    n, ranks = system.n, Ranks(tol)
+    n, ranks = system.n, Ranks(tol, noise)
     system, fixed, _ = without_hidden(system, eigenvalues(system.A, time), time)
     if time.discrete:
         system = without_delays(system)[0]
@@ -119,7 +124,16 @@ def butterworth_gains(
         if len(J):
             U = whitening @ np.linalg.qr(np.linalg.solve(whitening, U))[0]
             _, gains, Vt = np.linalg.svd(J @ U, full_matrices=False)
-            patterns += [
-                (order, float(g), U @ v) for g, v in zip(gains[::-1], Vt[::-1])
-            ]
+            gains, V = gains[::-1], U @ Vt[::-1].T
+            ties = np.flatnonzero(np.diff(gains) > 1e-9 * gains[1:]) + 1
+            V = np.hstack([_orthogonal_too(block) for block in np.hsplit(V, ties)])
+            patterns += [(order, float(g), v) for g, v in zip(gains, V.T)]
     return patterns
+
+
+def _orthogonal_too(V: Array) -> Array:
+    """Of the R-orthogonal bases that equal gains allow, pick one that is orthogonal."""
+    basis, sigma, _ = np.linalg.svd(V, full_matrices=False)
+    if sigma[-1] < (1 - 1e-9) * sigma[0]:
+        return basis
+    return scipy.linalg.qr(basis @ basis.T, pivoting=True)[0][:, : len(sigma)]

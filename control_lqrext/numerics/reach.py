@@ -48,17 +48,21 @@ def unreached_basis(A: Array, B: Array) -> Array:
     return Z[:, reached:]
 
 
-def unreached_modes(A: Array, B: Array, time: Timebase) -> Array:
-    """Return the unreachable modes on or beyond the stability boundary."""
+def unreached_modes(
+    A: Array, B: Array, time: Timebase, stable_too: bool = False
+) -> Array:
+    """Return the unreachable modes on or beyond the stability boundary, or all."""
     linked = linked_states(A, B)
     modes = [eigenvalues(A[np.ix_(~linked, ~linked)], time)]
     if linked.any():
-        modes.append(_cancelled_modes(A[np.ix_(linked, linked)], B[linked], time))
+        modes.append(
+            _cancelled_modes(A[np.ix_(linked, linked)], B[linked], time, stable_too)
+        )
     found = np.concatenate(modes)
-    return found[time.not_stable(found)]
+    return found[time.not_stable(found) | stable_too]
 
 
-def _cancelled_modes(A: Array, B: Array, time: Timebase) -> Array:
+def _cancelled_modes(A: Array, B: Array, time: Timebase, stable_too: bool) -> Array:
     """Find the modes that are linked to the input, but whose drives cancel."""
     n = len(A)
     d = reach_scaling(A, B)
@@ -70,7 +74,7 @@ def _cancelled_modes(A: Array, B: Array, time: Timebase) -> Array:
     # where its errors build up. The Popov-Belevitch-Hautus test is the other way round.
     missed = [
         pole
-        for pole in _suspects(A, B, time)
+        for pole in _suspects(A, B, time, stable_too)
         if not np.any(np.abs(found - pole) <= 1e-6 * size)
         and scipy.linalg.svdvals(np.hstack([As - pole * np.eye(n), Bs * size]))[-1]
         <= (100 + n) * EPS * size
@@ -78,10 +82,12 @@ def _cancelled_modes(A: Array, B: Array, time: Timebase) -> Array:
     return np.concatenate([found, missed])
 
 
-def _suspects(A: Array, B: Array, time: Timebase) -> Array:
+def _suspects(A: Array, B: Array, time: Timebase, stable_too: bool) -> Array:
     """Select the poles that are worth a singular value decomposition."""
     poles = eigenvalues(A, time)
-    poles, counts = np.unique(poles[time.not_stable(poles)], return_counts=True)
+    poles, counts = np.unique(
+        poles[time.not_stable(poles) | stable_too], return_counts=True
+    )
     values, left = np.linalg.eig(A.T)
     weak = np.all(np.abs(left.T @ unit_columns(B)) <= 1e-7, axis=1)
     nearest = np.abs(poles[:, None] - values).argmin(axis=1)

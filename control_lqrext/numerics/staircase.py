@@ -24,9 +24,13 @@ TWIN_DISTANCE = 1e-14
 
 @dataclass
 class Ranks:
-    """Decides ranks, and records how clear each decision was."""
+    """Decides ranks, and records how clear each decision was.
+
+    `noise` is how many roundings the data are off by, to begin with.
+    """
 
     tol: float | None = None
+    noise: float = 1.0
     gaps: list[float] = field(default_factory=list)
     narrow: list[float] = field(default_factory=list)
 
@@ -35,6 +39,7 @@ class Ranks:
         if not sigma.size:
             return 0
         growth = max(1.0, np.abs(sigma[1:] - sigma[0]).max() / TWIN_DISTANCE)
+        growth *= 1 if self.tol else max(1, self.noise / 10)
         values, tol = sigma[0] / growth, self.tol or DEFAULT_TOL
         kept, dropped = values[values > tol], values[values <= tol]
         self.gaps.append(float(kept.min(initial=1) / dropped.max(initial=EPS)))

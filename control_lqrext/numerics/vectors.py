@@ -3,28 +3,31 @@
 import numpy as np
 import scipy.linalg
 
-from .arrays import EPS, Array
+from .arrays import Array
 from .pencil import Pencil
 from .stacks import equilibrated_inverse
 
 
 def null_vectors(
-    T: Array, slope: Array, size: float, count: int = 1
+    T: Array, slope: Array, blur: float, count: int = 1
 ) -> tuple[Array, Array]:
     """Return `count` right and left (transposed) null vectors, by inverse iteration.
 
-    `slope` is dT/ds, and `size` the size of s. Pivoted LU keeps the small entries of
+    `slope` is dT/ds, and `blur` how well s is known. Pivoted LU keeps the small entries of
     the vectors accurate, where a singular value decomposition would not.
     """
-    for offset in (0, 4 * EPS, 1e3 * EPS, 1e-10):
-        X = equilibrated_inverse((T + offset * size * slope)[None])[0]
+    # Off a multiple root by more than its error, all its vectors grow alike.
+    for offset in (10,) if count > 1 else (0, 1e-3, 1, 100):
+        X = equilibrated_inverse((T + offset * blur * slope)[None])[0]
         if np.isfinite(X).all():
             break
-    start = np.random.default_rng(0).standard_normal((len(T), count))
     sides = []
     for inverse, weight in ((X, slope), (X.T, slope.T)):
-        V = inverse @ (weight @ start)
-        sides.append(V / np.abs(V).max(axis=0))
+        V = np.random.default_rng(0).standard_normal((len(T), count))
+        for _ in range(2):
+            V = inverse @ (weight @ V)
+            V /= np.abs(V).max(axis=0)
+        sides.append(V)
     return sides[0], sides[1]
 
 
@@ -41,7 +44,7 @@ def limit_vectors(pencil: Pencil, ends: Array, nullity: int) -> Array:
         if nullity:
             found = _perturbed_null(T, pencil, nullity, len(columns))
         else:
-            found = null_vectors(T, pencil.L, abs(end) or 1.0, len(columns))[0]
+            found = null_vectors(T, pencil.L, 1e-12 * (abs(end) or 1), len(columns))[0]
         vectors[:, ends == end.conjugate()] = found[: pencil.n].conj()
         vectors[:, columns] = found[: pencil.n]
     return vectors

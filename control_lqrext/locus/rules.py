@@ -1,0 +1,228 @@
+"""The rules by which a single-input LQR locus is sketched by hand."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+import scipy.linalg
+
+from ..asymptotics.butterworth import compute_asymptotes
+from ..errors import DimensionError, LqrError
+from ..inputs import takes_plant
+from ..numerics.angles import degrees
+from ..numerics.arrays import Array, frozen, sorted_poles
+from ..problem import Problem, make_problem
+from ..report import Report, Table, format_number, format_numbers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocusRules(Report):
+    """The result of `locus_rules`. It describes the locus with its mirror half.
+
+    Attributes
+    ----------
+    system : control.TransferFunction
+        The F for which the poles and their mirrors solve 1 + F / rho = 0.
+    poles, zeros : ndarray
+        Those of F.
+    gain : float
+        The leading coefficient of F.
+    feedback_sign : int
+        -1 if the rules of negative feedback hold (the gain is positive), +1 for those
+        of positive feedback, as the `sign` of `control.feedback`.
+    origin_poles : int
+        How many closed-loop poles stay at the origin for every rho.
+    asymptote_angles : ndarray
+        The angles of the branches at infinity, in degrees.
+    centroid : float
+        Where the asymptotes meet; NaN if there are none.
+    real_axis : tuple of (float, float)
+        The segments of the real axis that belong to the locus.
+    breakaway, breakaway_rho : ndarray
+        The points at which branches meet, and the rho at which they do.
+    origin_rho : float or None
+        The rho at which a branch passes through z = 0, if one does.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> rules = lx.locus_rules(lx.plants.double_integrator())
+    >>> rules.feedback_sign, rules.asymptote_angles.tolist()
+    (-1, [-135.0, -45.0, 45.0, 135.0])
+    """
+
+    system: control.TransferFunction
+    poles: Array
+    zeros: Array
+    gain: float
+    feedback_sign: int
+    origin_poles: int
+    asymptote_angles: Array
+    centroid: float
+    real_axis: tuple[tuple[float, float], ...]
+    breakaway: Array
+    breakaway_rho: Array
+    origin_rho: float | None
+
+    def _table(self) -> Table:
+        segments = [
+            f"{format_number(a)} to {format_number(b)}" for a, b in self.real_axis
+        ]
+        rows = [
+            ("gain of F", self.gain),
+            ("poles of F", format_numbers(self.poles, 12)),
+            ("zeros of F", format_numbers(self.zeros, 12)),
+            (
+                "rules",
+                f"{'negative' if self.feedback_sign < 0 else 'positive'} feedback",
+            ),
+            ("poles fixed at 0", str(self.origin_poles)),
+            ("asymptote angles", format_numbers(self.asymptote_angles, 12)),
+            ("centroid", self.centroid),
+            ("real axis", ", ".join(segments) or "none"),
+            ("breakaway points", format_numbers(self.breakaway, 12)),
+            ("  at rho", format_numbers(self.breakaway_rho, 12)),
+        ]
+        notes = []
+        if (excess := len(self.zeros) - len(self.poles)) > 0:
+            notes.append(
+                f"F is improper: {excess} of the branches start at the origin. Sketch "
+                "1 + rho / F = 0, with rho as the gain."
+            )
+        if self.origin_rho is not None:
+            notes.append(
+                f"A branch passes through the origin at rho = {self.origin_rho:.4g}."
+            )
+        return Table("Root locus of 1 + F / rho = 0", rows=rows, notes=notes)
+
+
+@takes_plant
+def locus_rules(
+    sys: Any, Q: Any = None, R: Any = None, *, Qy: Any = None, dt: float | None = None
+) -> LocusRules:
+    """Work out the symmetric or reciprocal root locus of one input, as by hand.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        A plant with one input, in any :ref:`form <plant-forms>`.
+    Q, R, Qy : array_like, optional
+        The state, input and output weights, as for `lqr`.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    LocusRules
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> print(lx.locus_rules(lx.plants.double_integrator(dt=1)))
+    Root locus of 1 + F / rho = 0
+      gain of F         0.25
+      poles of F        1, 1, 1, 1
+      zeros of F        -1, -1, 0
+      rules             negative feedback
+      poles fixed at 0  0
+      asymptote angles  180
+      centroid          6
+      real axis         -inf to 0
+      breakaway points  -5.828, -0.1716
+        at rho          0.0156..., 0.0156...
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt, unseen="warn")
+    if problem.plant.m != 1:
+        raise DimensionError(
+            f"the hand rules are for one input, and the plant has {problem.plant.m}: "
+            "pick one, or use lqr_locus_map and lqr_asymptotes"
+        )
+    zeros, poles, fixed = _roots(problem)
+    gain = _gain(problem, zeros, poles)
+    excess = len(poles) - len(zeros)
+    turns = np.arange(abs(excess)) + 0.5 * (gain > 0)
+    angles = degrees(np.exp(2j * np.pi * turns / (abs(excess) or 1))).round(10)
+    points, rho = _breakaway(gain, zeros, poles)
+    crosses = problem.time.discrete and not excess and gain < 0
+    return LocusRules(
+        system=control.zpk(zeros, poles, gain, problem.time.dt),
+        poles=frozen(poles),
+        zeros=frozen(zeros),
+        gain=gain,
+        feedback_sign=-1 if gain > 0 else 1,
+        origin_poles=fixed,
+        asymptote_angles=frozen(np.sort(angles)),
+        centroid=round((poles.sum() - zeros.sum()).real / excess, 12) + 0.0
+        if excess
+        else np.nan,
+        real_axis=_real_axis(gain, np.append(zeros, poles)),
+        breakaway=frozen(points),
+        breakaway_rho=frozen(rho),
+        origin_rho=-gain if crosses else None,
+    )
+
+
+def _roots(problem: Problem) -> tuple[Array, Array, int]:
+    """Return the zeros and poles of F, and how many poles stay at the origin."""
+    asymptotes, time = compute_asymptotes(problem), problem.time
+    if (
+        not asymptotes._rank
+        and not problem.system.response(np.array([0.3 + 2.1j])).any()
+    ):
+        raise LqrError("the input does not reach the weighted output: no pole moves")
+    ends, starts = asymptotes.finite_poles, problem.plant.poles
+    fixed = min(np.sum(ends == 0), np.sum(starts == 0))
+    if time.discrete:
+        ends, starts = ends[ends != 0], starts[starts != 0]
+    zeros, poles = (np.append(x, time.mirror(x)) + 0.0 for x in (ends, starts))
+    if time.discrete:
+        surplus = len(starts) - len(ends)
+        zeros = np.append(zeros, np.zeros(max(surplus, 0)))
+        poles = np.append(poles, np.zeros(max(-surplus, 0)))
+    return zeros[sorted_poles(zeros)], poles[sorted_poles(poles)], int(fixed)
+
+
+def _shape(s: Array, zeros: Array, poles: Array) -> Array:
+    """Return F over its gain."""
+    logs = [np.log(s[:, None] - roots).sum(axis=1) for roots in (zeros, poles)]
+    return np.exp(logs[0] - logs[1])
+
+
+def _gain(problem: Problem, zeros: Array, poles: Array) -> float:
+    sizes = np.abs(poles[poles != 0])
+    size = np.median(sizes) if sizes.size and not problem.time.discrete else 1.0
+    s = size * np.array([0.61 + 0.93j])
+    G = problem.system.response(np.append(s, problem.time.mirror(s)))
+    return float(((G[1].T @ G[0])[0] / _shape(s, zeros, poles))[0].real)
+
+
+def _real_axis(gain: float, roots: Array) -> tuple[tuple[float, float], ...]:
+    """Return where F < 0; its sign changes at each real root of odd multiplicity."""
+    edges: list[float] = []
+    for root in np.sort(roots[roots.imag == 0].real)[::-1]:
+        twin = edges and abs(edges[-1] - root) <= 1e-9 * abs(root)
+        edges = edges[:-1] if twin else [*edges, float(root)]
+    ends = [np.inf, *edges, -np.inf][int(gain > 0) :]
+    return tuple(zip(ends[1::2], ends[::2]))[::-1]
+
+
+def _breakaway(gain: float, zeros: Array, poles: Array) -> tuple[Array, Array]:
+    """Return the points of the locus at which F' = 0, and their rho."""
+    roots = np.append(zeros, poles)
+    same = np.abs(roots[:, None] - roots) <= 1e-9 * np.abs(roots)
+    order = np.bincount(
+        same.argmax(axis=1), np.repeat([1, -1], [len(zeros), len(poles)]), len(roots)
+    )
+    roots, order = roots[order != 0], order[order != 0]
+    # F'/F is the sum of order / (s - root), whose zeros are those of this pencil.
+    P = np.block([[np.diag(roots), order[:, None]], [np.ones(len(roots)), 0]])
+    s = scipy.linalg.eigvals(P, np.diag(np.append(np.ones(len(roots)), 0)))
+    s = s[np.abs(s) <= 1e4 * np.abs(roots).max(initial=0)]
+    size = np.abs(s[:, None] - roots).min(axis=1, initial=np.inf)
+    s = np.where(np.abs(s.imag) <= 1e-6 * size, s.real, s)
+    s = np.where(np.abs(s) <= 1e-12 * size, 0, s)[size > 0]
+    rho = -gain * _shape(s, zeros, poles)
+    keep = np.flatnonzero(np.abs(rho.imag) < 1e-7 * rho.real)
+    keep = keep[sorted_poles(s[keep])]
+    return np.real_if_close(s[keep], 1), rho[keep].real

@@ -1,0 +1,119 @@
+"""Which weight moves which pole."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..inputs import as_square, takes_plant
+from ..numerics.arrays import Array, frozen
+from ..plant import Plant
+from ..problem import make_problem, weighted_output
+from ..report import Report, Table
+from .sensitivity import LqrLinearization
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WeightSensitivity(Report):
+    """The result of `weight_sensitivity`.
+
+    Attributes
+    ----------
+    poles : ndarray
+        The closed-loop poles.
+    names : tuple of str
+        The diagonal weights: those of Q or Qy, then those of R.
+    dpoles : ndarray
+        d pole / d log(weight), a row for each pole and a column for each weight.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> result = lx.weight_sensitivity(lx.plants.double_integrator())
+    >>> result.names, result.dfrequency[0].round(9).tolist()
+    (('Qy[position]', 'R[force]'), [0.25, -0.25])
+    """
+
+    poles: Array
+    names: tuple[str, ...]
+    dpoles: Array
+    _plant: Plant = field(kw_only=True)
+
+    @property
+    def _relative(self) -> Array:
+        """Return d log s / d log(weight), with s = log(z) / dt in discrete time."""
+        poles, time = self.poles[:, None], self._plant.time
+        with np.errstate(all="ignore"):
+            return self.dpoles / (poles * np.log(poles) if time.discrete else poles)
+
+    @property
+    def dfrequency(self) -> Array:
+        """The derivatives of the logarithm of each natural frequency."""
+        return self._relative.real
+
+    @property
+    def ddamping(self) -> Array:
+        """The derivatives of each damping ratio."""
+        s = self._plant.time.to_continuous(self.poles)
+        return np.sin(np.angle(s))[:, None] * self._relative.imag
+
+    def plot(self, **keywords: Any) -> Any:
+        """Draw the table, as `weight_sensitivity_plot` does with these keywords.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> cplt = lx.weight_sensitivity(lx.plants.thompson_4_1(), Q=1).plot()
+        """
+        from ..plots.sensitivity import weight_sensitivity_plot
+
+        return weight_sensitivity_plot(self, **keywords)
+
+    def _table(self) -> Table:
+        rows = [(s, *row) for s, row in zip(self.poles, self.dpoles) if s.imag >= 0]
+        return Table("d pole / d log(weight)", ("pole", *self.names), rows)
+
+
+@takes_plant
+def weight_sensitivity(
+    sys: Any, Q: Any = None, R: Any = None, *, Qy: Any = None, dt: float | None = None
+) -> WeightSensitivity:
+    """Find how each LQR pole moves with the logarithm of each diagonal weight.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`.
+    Q, R, Qy : array_like, optional
+        The state, input and output weights, as for `lqr`. Entries off the diagonal
+        are held fixed.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    WeightSensitivity
+
+    Examples
+    --------
+    Scaling all weights together moves nothing:
+
+    >>> import control_lqrext as lx
+    >>> result = lx.weight_sensitivity(lx.plants.thompson_4_1(), [1, 2, 3, 4], [5, 6])
+    >>> bool(abs(result.dpoles.sum(axis=1)).max() < 1e-12)
+    True
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
+    plant, point = problem.plant, LqrLinearization(problem, 1.0)
+    weight, name, C, D = weighted_output(plant, Q, Qy)
+    values = np.append(np.diag(as_square(weight, name, len(C))), np.diag(problem.R))
+    C, D = np.vstack([C, 0 * plant.B.T]), np.vstack([D, np.eye(plant.m)])
+    rates = np.zeros((plant.n, len(values)), complex)
+    for j in np.flatnonzero(values):
+        change = point.change(C[[j]], D[[j]], values[j].reshape(1, 1))
+        for space in point.spaces:
+            rates[space.columns, j] = space.derivatives(change)[0]
+    point.warn_of(np.isnan(rates).any(axis=1), "the position")
+    signals = plant.states if name == "Q" else plant.outputs
+    names = *(f"{name}[{x}]" for x in signals), *(f"R[{u}]" for u in plant.inputs)
+    return WeightSensitivity(frozen(point.poles), names, frozen(rates), _plant=plant)

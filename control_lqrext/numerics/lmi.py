@@ -1,0 +1,158 @@
+"""The inverse LQR problem as a semidefinite program, for cvxpy."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from .arrays import Array, symmetric_part
+from .scaling import system_scaling
+from .system import System
+from .timebase import Timebase
+
+# What a unit of negative Q costs, against a unit of the least eigenvalue of R.
+PENALTY = 1e4
+
+
+class Candidate(NamedTuple):
+    """A solution of the Riccati equation for K; H'H is the semidefinite part of Q."""
+
+    H: Array
+    R: Array
+    S: Array
+
+
+def nearest_weights(
+    cvxpy: ModuleType,
+    A: Array,
+    B: Array,
+    K: Array,
+    R: Array | None,
+    time: Timebase,
+    tol: float,
+) -> Iterator[Candidate]:
+    """Yield weights for which a stabilizing K is stationary, from several settings.
+
+    Their Q has its negative part cut off, so the caller must verify them. A free R is
+    made as well conditioned as possible. `tol` is the relative error of K.
+    """
+    flow = A - time.discrete * np.eye(len(A)) - B @ K
+    d = system_scaling(System(flow, B, K, 0 * K @ B))
+    balanced = System(flow, B, K, 0 * K @ B).scaled(d)
+    for T in (_even_cost(balanced, time), np.eye(len(A))):
+        inverse = np.linalg.inv(T)
+        family = _stationary(
+            inverse @ balanced.A @ T, inverse @ balanced.B, balanced.C @ T, R, time, tol
+        )
+        for accuracy in (1e-12, 1e-8):
+            if found := family and _most_definite(cvxpy, family, accuracy):
+                back = inverse / d
+                size = 1.0 if R is None else np.trace(R) / np.trace(found.R)
+                weight = found.R if R is None else R
+                yield Candidate(
+                    found.H @ back * size**0.5, weight, back.T @ found.S @ back * size
+                )
+
+
+def _even_cost(closed: System, time: Timebase) -> Array:
+    """Return coordinates in which the Riccati solution is likely to be near I."""
+    identity = np.eye(closed.n)
+    cost = closed.C.T @ closed.C
+    cost = cost + identity * (1e-4 * np.linalg.norm(cost) or 1)
+    if time.discrete:
+        S = scipy.linalg.solve_discrete_lyapunov(closed.A.T + identity, cost)
+    else:
+        S = scipy.linalg.solve_continuous_lyapunov(closed.A.T, -cost)
+    values, vectors = np.linalg.eigh(S)
+    return vectors / np.sqrt((values / values[-1]).clip(1e-12))
+
+
+class _Family(NamedTuple):
+    """Stacks whose combinations solve the Riccati equation; R is for inputs times `unit`."""
+
+    Q: Array
+    R: Array
+    S: Array
+    unit: Array
+
+
+def _symmetric_basis(n: int) -> Array:
+    i, j = np.triu_indices(n)
+    basis = np.zeros((len(i), n, n))
+    basis[np.arange(len(i)), i, j] = basis[np.arange(len(i)), j, i] = 1
+    return basis
+
+
+def _stationary(
+    flow: Array, B: Array, K: Array, R: Array | None, time: Timebase, tol: float
+) -> _Family | None:
+    """Solve the linear part, for the closed loop `flow`: A - BK, less I if discrete.
+
+    The equations are redundant, which interior-point solvers do not bear.
+    """
+    (n, m), rate = B.shape, np.linalg.norm(flow, 2)
+    # Inputs in units in which each has unit effect; time in units of the closed loop.
+    unit = np.linalg.norm(B, axis=0) / rate
+    unit[unit == 0] = 1
+    flow, B, K = flow / rate, B / unit / rate, K * unit[:, None]
+    step, S = rate * time.discrete, _symmetric_basis(n)
+    weights = _symmetric_basis(m) if R is None else (R / np.outer(unit, unit))[None]
+    weights = weights / (
+        np.linalg.norm(weights) * np.linalg.norm(K) or np.linalg.norm(weights)
+    )
+    equations = np.concatenate([B.T @ S @ (np.eye(n) + step * flow), -weights @ K])
+    null = scipy.linalg.null_space(equations.reshape(len(equations), -1).T, tol / 100).T
+    S, weights = (
+        np.tensordot(null[:, : len(S)], S, 1),
+        np.tensordot(null[:, len(S) :], weights, 1),
+    )
+    if not np.abs(null[:, n * (n + 1) // 2 :]).max(initial=0) > 1e-9:
+        return None
+    Q = -(flow.T @ S + S @ flow + step * flow.T @ S @ flow + K.T @ weights @ K)
+    Q = Q / (size := np.linalg.norm(K) ** 2 or 1.0)
+    flat = np.hstack([X.reshape(len(X), -1) for X in (Q, weights)])
+    mixing = np.linalg.inv(np.linalg.qr(flat.T, mode="r")).T
+    return _Family(
+        *(np.tensordot(mixing, X, 1) for X in (Q, weights / size, S / size / rate)),
+        unit,
+    )
+
+
+def _most_definite(
+    cvxpy: ModuleType, family: _Family, accuracy: float
+) -> Candidate | None:
+    count, n, m = len(family.Q), family.Q.shape[1], family.R.shape[1]
+    x, negative, least = (
+        cvxpy.Variable(count),
+        cvxpy.Variable(nonneg=True),
+        cvxpy.Variable(),
+    )
+    Q, R = (
+        cvxpy.reshape(x @ X.reshape(count, -1), X.shape[1:], order="C")
+        for X in (family.Q, family.R / np.linalg.norm(family.R))
+    )
+    constraints = [
+        Q + negative * np.eye(n) >> 0,
+        R - least * np.eye(m) >> 0,
+        cvxpy.trace(R) == 1,
+    ]
+    objective = cvxpy.Maximize(least / PENALTY - negative - 1e-9 * cvxpy.trace(Q) / n)
+    settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
+    with warnings.catch_warnings(), suppress(cvxpy.SolverError):
+        warnings.simplefilter("ignore")  # the caller verifies the answer itself
+        cvxpy.Problem(objective, constraints).solve(
+            "CLARABEL", accept_unknown=True, **settings
+        )
+    if x.value is None or not least.value > 1e-9:
+        return None
+    Q, R, S = (symmetric_part(np.tensordot(x.value, X, 1)) for X in family[:3])
+    values, vectors = np.linalg.eigh(Q)
+    R = R * np.outer(family.unit, family.unit)
+    size = np.trace(R) / m
+    return Candidate(
+        (vectors * np.sqrt(values.clip(0) / size)).T[values > 0], R / size, S / size
+    )

@@ -1,0 +1,121 @@
+"""Eigenstructure assignment by state feedback."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import DimensionError
+from ..inputs import takes_plant
+from ..numerics.arrays import Array, unit_columns
+from ..numerics.eigenvectors import condition
+from ..plant import Plant, make_plant
+from ..report import Report, Table
+from .modes import Modes, check_condition, mode_table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Eigenstructure(Report):
+    """The result of `assign_eigenstructure`.
+
+    Attributes
+    ----------
+    K : ndarray
+        The real m x n gain of u = -Kx.
+    poles : ndarray
+        The closed-loop poles, in the order given.
+    vectors : ndarray
+        Their eigenvectors, as columns: on the scale of the wish, or of length one.
+    misfit : ndarray
+        For each pole, the distance from the entries of its wish, relative to them.
+    condition : float
+        The condition number of the eigenvectors, scaled to length one.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> lx.assign_eigenstructure(lx.plants.double_integrator(), [-1, -2]).K.round(9)
+    array([[2., 3.]])
+    """
+
+    K: Array
+    poles: Array
+    vectors: Array
+    misfit: Array
+    condition: float
+    _plant: Plant = field(kw_only=True)
+
+    def _table(self) -> Table:
+        table = mode_table(
+            "Assigned modes", self._plant, self.poles, self.vectors, self.misfit
+        )
+        return replace(table, notes=[f"Condition number: {self.condition:.4g}"])
+
+
+@takes_plant
+def assign_eigenstructure(
+    sys: Any, poles: Any, vectors: Any = None, *, dt: float | None = None
+) -> Eigenstructure:
+    """Find the state feedback that gives chosen poles, and eigenvectors near a wish.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>` and either timebase.
+    poles : array_like
+        All n poles, with both members of each conjugate pair and every uncontrollable
+        mode. A pole may be repeated once for each independent input.
+    vectors : array_like, list or dict, optional
+        The wished eigenvectors: a matrix with a column for each pole and NaN for free
+        entries; or a list with a wish like ``{"roll": 1, "sideslip": 0}``, or None,
+        for each pole; or a dict from poles to wishes. One wish serves a conjugate pair.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    Eigenstructure
+
+    Warns
+    -----
+    AccuracyWarning
+        If the eigenvectors are nearly dependent.
+
+    Notes
+    -----
+    Each wish is projected by least squares on the eigenvectors that feedback can give
+    at its pole. Freedom that is left goes into making the set well conditioned.
+
+    References
+    ----------
+    B. C. Moore, IEEE Transactions on Automatic Control 21(5), 1976.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> design = lx.assign_eigenstructure(
+    ...     lx.plants.thompson_4_1(), [-1, -2, -3, -4], {-1: {"x1": 1, "x3": 0}}
+    ... )
+    >>> (design.vectors[:, 0].real.round(9) + 0).tolist()
+    [1.0, -1.0, 0.0, 2.0]
+    """
+    plant = make_plant(sys, dt)
+    modes = Modes(plant, poles, vectors)
+    if len(modes.poles) != plant.n:
+        raise DimensionError(
+            f"the plant has {plant.n} states, so give {plant.n} poles, with both members "
+            f"of each conjugate pair; there are {len(modes.poles)}"
+        )
+    achieved = modes.choose(modes.families(), np.empty((plant.n, 0)))[0]
+    X = unit_columns(achieved / modes.units[:, None])
+    cure = "move close poles apart, or give their wishes different shapes"
+    check_condition(X, "the eigenvectors are dependent", cure)
+    lengths = np.linalg.norm(modes.B, axis=0).clip(1e-300)
+    inputs = np.linalg.lstsq(
+        modes.B / lengths, modes.A @ X - X * modes.poles, rcond=None
+    )[0]
+    K = np.linalg.solve(X.T, inputs.T).T.real / lengths[:, None] / modes.units
+    misfit = modes.misfit(achieved)
+    return Eigenstructure(
+        K, modes.poles, achieved, misfit, condition(achieved), _plant=plant
+    )

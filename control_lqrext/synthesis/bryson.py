@@ -1,0 +1,67 @@
+"""Bryson's rule: weights from the largest acceptable value of each signal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import LqrError
+from ..inputs import as_vector
+from ..numerics.arrays import Array
+from ..plant import Names, make_plant
+from ..weights import Weights
+
+
+def bryson(x_max: Any, u_max: Any, sys: Any = None) -> Weights:
+    """Return Q = diag(1 / x_max^2) and R = diag(1 / u_max^2).
+
+    Parameters
+    ----------
+    x_max : array_like or dict
+        The largest acceptable value of each state; infinity leaves one unweighted. A
+        dict goes by the names of the states of `sys`, and leaves the others unweighted.
+    u_max : array_like or dict
+        The largest acceptable value of each input.
+    sys : system or tuple, optional
+        The plant, for its names and sizes. With it, a scalar applies to every signal.
+
+    Returns
+    -------
+    Weights
+        It unpacks as ``Q, R``.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> Q, R = lx.bryson({"position": 0.5}, {"force": 10}, lx.plants.double_integrator())
+    >>> Q.tolist(), R.round(9).tolist()
+    ([[4.0, 0.0], [0.0, 0.0]], [[0.01]])
+    """
+    plant = None if sys is None else make_plant(sys)
+    x, states = _limits(x_max, "x_max", plant and plant.states)
+    u, inputs = _limits(u_max, "u_max", plant and plant.inputs)
+    if np.isinf(u).any():
+        raise LqrError(
+            f"u_max has no finite limit for {inputs[np.isinf(u).argmax()]}: every input "
+            "needs one, or R would be singular"
+        )
+    return Weights(np.diag(x**-2), np.diag(u**-2), _states=states, _inputs=inputs)
+
+
+def _limits(value: Any, name: str, signals: Names | None) -> tuple[Array, Names]:
+    if isinstance(value, Mapping):
+        if signals is None:
+            raise LqrError(
+                f"{name} goes by signal name, so pass the plant too, as sys="
+            )
+        if unknown := [key for key in value if key not in signals]:
+            raise LqrError(
+                f"{name} names {unknown[0]!r}, which is not among {', '.join(signals)}"
+            )
+        value = [value.get(signal, np.inf) for signal in signals]
+    elif signals and np.isscalar(value) and not isinstance(value, str):
+        value = [value] * len(signals)
+    limits = as_vector(value, name, len(signals) if signals else None, allow_inf=True)
+    if not limits.size or limits.min() <= 0:
+        raise LqrError(f"{name} must hold positive limits")
+    return limits, signals or tuple(f"{name[0]}[{i}]" for i in range(len(limits)))

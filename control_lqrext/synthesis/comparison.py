@@ -1,0 +1,147 @@
+"""Whether two pairs of weights lead to the same design."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes
+from ..errors import LqrError
+from ..inputs import as_positive, as_rhos, takes_plant
+from ..numerics.arrays import Array, best_match, nearest_gaps
+from ..numerics.scaling import system_scaling
+from ..plant import make_plant
+from ..problem import Problem, make_problem
+from ..riccati import optimal_gain
+from ..weights import Weights
+from .equivalence import gain_distance, semidefinite
+
+
+def _problems(sys: Any, dt: Any, *pairs: Any) -> list[Problem]:
+    plant = make_plant(sys, dt)
+    if not all(
+        isinstance(pair, tuple | list | Weights) and len(pair) == 2 for pair in pairs
+    ):
+        raise LqrError("give each set of weights as a pair (Q, R)")
+    return [make_problem(plant, Q, R, indefinite=True) for Q, R in pairs]
+
+
+@takes_plant
+def same_gain(
+    sys: Any,
+    first: Any,
+    second: Any,
+    *,
+    rho: Any = 1,
+    tol: float = 1e-6,
+    dt: float | None = None,
+) -> bool:
+    """Tell whether two pairs of weights give the same LQR gain.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>` and either timebase.
+    first, second : tuple
+        Pairs ``(Q, R)``; Q may be indefinite.
+    rho : array_like, optional
+        Compare the gains of (Q, rho R) at each of these values.
+    tol : float, optional
+        The relative difference that still counts as the same.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> plant = lx.plants.double_integrator()
+    >>> lx.same_gain(plant, (1, 1), (5, 5)), lx.same_gain(plant, (1, 1), (5, 1))
+    (True, False)
+    """
+    a, b = _problems(sys, dt, first, second)
+    tol = as_positive(tol, "tol")
+    return all(
+        gain_distance(a, optimal_gain(a, x)[0], optimal_gain(b, x)[0]) <= tol
+        for x in as_rhos(rho)
+    )
+
+
+@takes_plant
+def same_asymptotes(
+    sys: Any, first: Any, second: Any, *, tol: float = 1e-6, dt: float | None = None
+) -> bool:
+    """Tell whether two pairs of weights have the same limit under cheap control.
+
+    That is: the same finite ends with the same eigenvectors, and patterns of the same
+    orders, gains and directions.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>` and either timebase.
+    first, second : tuple
+        Pairs ``(Q, R)``; Q may be indefinite.
+    tol : float, optional
+        The relative difference that still counts as the same.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> plant = lx.plants.thompson_4_1()
+    >>> pair = [lx.harvey_stein(plant, [-1, -2], split=[1, d]) for d in (1, 40)]
+    >>> lx.same_asymptotes(plant, *pair), lx.same_gain(plant, *pair)
+    (True, False)
+    """
+    a, b = (
+        compute_asymptotes(semidefinite(p)) for p in _problems(sys, dt, first, second)
+    )
+    tol = as_positive(tol, "tol")
+    return _same_patterns(a, b, tol) and _same_ends(a, b, tol)
+
+
+def _same_span(X: Array, Y: Array, tol: float) -> bool:
+    return bool(scipy.linalg.subspace_angles(X, Y).max() <= tol)
+
+
+def _same_patterns(a: LqrAsymptotes, b: LqrAsymptotes, tol: float) -> bool:
+    if [p.order for p in a.patterns] != [p.order for p in b.patterns]:
+        return False
+    for one, other in zip(a.patterns, b.patterns):
+        # Patterns of equal order and gain share their directions.
+        like = [
+            p.order == one.order and abs(p.gain / one.gain - 1) <= 1e3 * tol
+            for p in a.patterns
+        ]
+        spans = (np.array([p.direction for p in x.patterns])[like].T for x in (a, b))
+        if abs(other.gain / one.gain - 1) > tol or not _same_span(
+            next(spans), next(spans), tol
+        ):
+            return False
+    return True
+
+
+def _same_ends(a: LqrAsymptotes, b: LqrAsymptotes, tol: float) -> bool:
+    ends = a.finite_poles
+    order = best_match(ends, b.finite_poles)
+    speeds = np.abs(np.append(ends, a._problem.plant.poles))
+    size = np.maximum(np.abs(ends), 1e-3 * speeds.max())
+    simple = nearest_gaps(ends) > 1e-4 * size
+    if np.any(
+        np.abs(b.finite_poles[order] - ends) > size * np.where(simple, tol, tol**0.5)
+    ):
+        return False
+    d = system_scaling(a._problem.system)[:, None]
+    X, Y = a.finite_vectors / d, b.finite_vectors[:, order] / d
+    return all(
+        _same_span(X[:, [i]], Y[:, [i]], 10 * tol) for i in np.flatnonzero(simple)
+    )

@@ -1,0 +1,303 @@
+"""Other weights that give the same gains, or the same asymptotes."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ..asymptotics.butterworth import compute_asymptotes, limits_of
+from ..errors import LqrError, warn
+from ..inputs import MAX_LOCUS_VALUES, takes_plant
+from ..numerics.arrays import Array, normalized, symmetric_part, unit_columns
+from ..numerics.factor import semidefinite_factor
+from ..numerics.newton import Riccati, solve_riccati
+from ..numerics.scaling import system_scaling
+from ..numerics.spectral import SpectralFactor, spectral_factor
+from ..problem import Problem, as_symmetric, make_problem, require_continuous
+from ..riccati import DOUBTFUL, optimal_gain
+from ..weights import Weights
+from .asymptotic import input_weight
+from .chains import chains, fast_output
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FactoredWeights(Weights):
+    """Weights that unpack as ``Q, R``, with a factor of Q.
+
+    Attributes
+    ----------
+    H : ndarray
+        The factor of Q = H'H, with at most m rows.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> lx.reduce_weight(lx.plants.double_integrator(), [4, 1]).H.round(9)
+    array([[2., 1.]])
+    """
+
+    H: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EquivalentWeights(Weights):
+    """The result of `equivalent_weights`, which unpacks as ``Q, R``.
+
+    Attributes
+    ----------
+    Y : ndarray
+        The matrix that was applied; zero if none was given.
+    semidefinite : bool
+        Whether Q is; if not, `lqr` needs ``indefinite=True``.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> lx.equivalent_weights(lx.plants.double_integrator(), 1, 1).basis.tolist()
+    [[[1.0, 0.0], [0.0, 0.0]]]
+    """
+
+    Y: Array
+    semidefinite: bool
+    _B: Array = field(kw_only=True)
+
+    @cached_property
+    def basis(self) -> Array:
+        """A stack of symmetric matrices whose combinations are all the valid Y."""
+        Z = normalized(scipy.linalg.null_space(unit_columns(self._B).T))
+        i, j = np.triu_indices(len(Z.T))
+        if len(i) * len(Z) ** 2 > MAX_LOCUS_VALUES:
+            raise LqrError(
+                "the basis is too large: use Y = Z X Z', with Z'B = 0 and X = X'"
+            )
+        half = Z.T[i, :, None] * Z.T[j, None, :]
+        return (half + half.swapaxes(1, 2)) / 2 + 0.0
+
+    def _notes(self) -> list[str]:
+        return ["Q is indefinite, and still valid."] * (not self.semidefinite)
+
+
+def require_state_weight(problem: Problem) -> None:
+    """Refuse a cost that no pair (Q, R) can stand for."""
+    if problem.F.any() or problem.N.any():
+        raise LqrError(
+            "the output weight passes through the feedthrough D, so the cost is not of "
+            "the form (Q, R): weight the states with Q"
+        )
+
+
+def _factored(problem: Problem, H: Array, R: Array) -> FactoredWeights:
+    H, plant = normalized(H.T).T * np.linalg.norm(H, axis=1)[:, None], problem.plant
+    return FactoredWeights(
+        H.T @ H, np.array(R), H, _states=plant.states, _inputs=plant.inputs
+    )
+
+
+def _cheap_discrete_weight(problem: Problem) -> Array:
+    """Return a semidefinite equivalent of Q, from the Riccati solution at next to no R."""
+    A, B, Q = problem.A, problem.B, problem.Q
+    R = np.diag(1e-13 * np.diag(np.abs(B.T) @ np.abs(Q) @ np.abs(B)) + 1e-100)
+    found = solve_riccati(
+        Riccati(A, B, problem.M, problem.F, Q, problem.N, R), problem.time
+    )
+    if found is None:
+        return Q
+    BS = B.T @ found.S
+    return symmetric_part(BS.T @ np.linalg.pinv(BS @ B, 1e-8, hermitian=True) @ BS)
+
+
+def _spectral_factor(problem: Problem) -> SpectralFactor:
+    Q, orders, indefinite = problem.Q, None, problem.indefinite_Q is not None
+    if not indefinite and not problem.time.discrete:
+        orders = limits_of(problem).staircase.orders
+    elif indefinite and problem.time.discrete:
+        Q = _cheap_discrete_weight(problem)
+    factor = spectral_factor(problem.A, problem.B, Q, problem.time, orders)
+    if factor is None:
+        raise LqrError(
+            "Q is indefinite, and no semidefinite weight could be found that is "
+            "equivalent: under cheap control its cost has no lower bound"
+        )
+    return factor
+
+
+def with_factor(problem: Problem, H: Array) -> Problem:
+    """Return the problem with the state weight H'H in place of its own."""
+    F = np.zeros((len(H), problem.plant.m))
+    return replace(problem, M=H, F=F, indefinite_Q=None, M_noise=1.0)
+
+
+def semidefinite(problem: Problem) -> Problem:
+    """Return the problem itself, or an equivalent one whose Q is semidefinite."""
+    if problem.indefinite_Q is None:
+        return problem
+    H = _spectral_factor(problem).H
+    return replace(with_factor(problem, H), M_noise=1e3)
+
+
+def gain_distance(problem: Problem, K: Array, other: Array) -> float:
+    """Return the relative distance between two gains, free of the units."""
+    A = problem.A - problem.time.discrete * np.eye(problem.plant.n)
+    size = np.abs(K) + np.abs(other)
+    d = system_scaling(problem.plant.system._replace(A=A, C=size))
+    weight = np.linalg.norm(problem.B / d[:, None], axis=0)[:, None] * d
+    floor = 1e-9 * np.abs(A * d / d[:, None]).max()
+    return float(
+        np.abs(weight * (K - other)).max()
+        / ((weight * size).max() / 2 + floor + 1e-300)
+    )
+
+
+@takes_plant
+def reduce_weight(
+    sys: Any, Q: Any = None, R: Any = None, *, Qy: Any = None, dt: float | None = None
+) -> FactoredWeights:
+    """Find a semidefinite Q of rank at most m that gives the same gain for every rho.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>` and either timebase.
+    Q, R, Qy : array_like, optional
+        The weights, as for `lqr`. Q may be an indefinite equivalent weight.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    FactoredWeights
+        It unpacks as ``Q, R``; R is unchanged, and so is a Q of low enough rank.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> Q, R = lx.reduce_weight(lx.plants.double_integrator(), [4, 1])
+    >>> Q.round(9).tolist()
+    [[4.0, 2.0], [2.0, 1.0]]
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt, indefinite=True)
+    require_state_weight(problem)
+    if problem.indefinite_Q is None and len(problem.M) <= problem.plant.m:
+        return _factored(problem, problem.M, problem.R)
+    H = _spectral_factor(problem).H
+    gains = (optimal_gain(p)[0] for p in (problem, with_factor(problem, H)))
+    if (distance := gain_distance(problem, *gains)) > DOUBTFUL:
+        warn(f"the reduced weight gives the gain only to a relative {distance:.0e}")
+    return _factored(problem, H, problem.R)
+
+
+@takes_plant
+def canonical_weights(
+    sys: Any, Q: Any = None, R: Any = None, *, Qy: Any = None, dt: float | None = None
+) -> FactoredWeights:
+    """Find the canonical one among all weights with the same asymptotes.
+
+    It is the result of `harvey_stein` for those asymptotes, with unit directions and
+    D = I. Unstable zeros are mirrored, and Q may have any rank.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        A continuous-time plant, in any :ref:`form <plant-forms>`.
+    Q, R, Qy : array_like, optional
+        The weights, as for `lqr`, with as many patterns as there are inputs. Q may be
+        an indefinite equivalent weight.
+    dt : float, optional
+        Zero; the patterns belong to continuous time.
+
+    Returns
+    -------
+    FactoredWeights
+        It unpacks as ``Q, R``.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> canonical = lx.canonical_weights(([[0, 1], [0, 0]], [0, 1], [-6, 2]))
+    >>> canonical.H.round(9).tolist(), canonical.R.round(9).tolist()
+    ([[3.0, 1.0]], [[0.25]])
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt, indefinite=True)
+    require_continuous(problem.plant, "canonical_weights")
+    require_state_weight(problem)
+    problem, m = semidefinite(problem), problem.plant.m
+    patterns = compute_asymptotes(problem).patterns
+    if len(patterns) < m:
+        raise LqrError(
+            f"the weights give {len(patterns)} patterns for {m} inputs, and the "
+            "canonical form needs one for each: weight more outputs, or remove inputs"
+        )
+    N = np.array([pattern.direction for pattern in patterns]).T
+    d = system_scaling(problem.system)[:, None]
+    fast = chains(problem.A, problem.B @ N, [pattern.order for pattern in patterns])
+    slow = np.linalg.qr(_spectral_factor(problem).slow / d)[0]
+    H = fast_output(slow, fast / d, m) / d.T
+    return _factored(problem, H, input_weight(N, np.array([p.gain for p in patterns])))
+
+
+@takes_plant
+def equivalent_weights(
+    sys: Any,
+    Q: Any = None,
+    R: Any = None,
+    Y: Any = None,
+    *,
+    Qy: Any = None,
+    dt: float | None = None,
+) -> EquivalentWeights:
+    """Return Q - A'Y - YA, which gives the same gain as Q for every rho.
+
+    In discrete time it is Q + Y - A'YA. The Riccati solution becomes S + Y.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>` and either timebase.
+    Q, R, Qy : array_like, optional
+        The weights, as for `lqr`; Q may be indefinite.
+    Y : array_like, optional
+        A symmetric n x n matrix with YB = 0. Without it the weights come back as they
+        are; the ``basis`` of the result lists the valid Y to choose from.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    EquivalentWeights
+        It unpacks as ``Q, R``. The new Q need not be semidefinite.
+
+    References
+    ----------
+    B. P. Molinari, IEEE Transactions on Automatic Control 18(5), 1973.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> plant = lx.plants.double_integrator()
+    >>> Q, R = lx.equivalent_weights(plant, 1, 1, Y=[3, 0])
+    >>> Q.tolist(), lx.same_gain(plant, (1, 1), (Q, R))
+    ([[1.0, -3.0], [-3.0, 1.0]], True)
+    """
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt, indefinite=True)
+    require_state_weight(problem)
+    plant, A, B = problem.plant, problem.A, problem.B
+    Y = as_symmetric(0 if Y is None else Y, "Y", plant.n)
+    allowed = 1e-9 * np.abs(Y) @ np.abs(B) + 1e-14 * np.abs(Y).max() * np.abs(B).max(
+        axis=0
+    )
+    if np.any(np.abs(Y @ B) > allowed):
+        raise LqrError(
+            "Y must satisfy YB = 0, or the gain would change: combine the matrices in "
+            "equivalent_weights(sys, Q, R).basis"
+        )
+    Q = symmetric_part(
+        problem.Q + (Y - A.T @ Y @ A if plant.time.discrete else -2 * Y @ A)
+    )
+    return EquivalentWeights(
+        *(Q + 0.0, problem.R.copy(), Y, semidefinite_factor(Q) is not None),
+        _states=plant.states,
+        _inputs=plant.inputs,
+        _B=B,
+    )

@@ -1,0 +1,271 @@
+"""The inverse problem: for which weights, if any, is a given gain optimal?"""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from itertools import chain
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..errors import AccuracyWarning, LqrError, warn
+from ..inputs import as_matrix, as_positive, takes_plant
+from ..numerics.arrays import Array, symmetric_part
+from ..numerics.crossings import close_loop, peak_gain
+from ..numerics.factor import whitening
+from ..numerics.lmi import Candidate, nearest_weights
+from ..numerics.scaling import system_scaling
+from ..numerics.spectral import spectral_factor
+from ..numerics.system import System
+from ..plant import Plant, make_plant
+from ..problem import Problem, as_definite
+from ..report import Report, Table, format_modes
+from ..riccati import optimal_gain
+from ..weights import Weights
+from .equivalence import gain_distance
+
+MAX_SDP_STATES = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimality(Report):
+    """The result of `is_optimal`, which is true or false.
+
+    Attributes
+    ----------
+    reason : str
+        Why the gain is optimal, or is not.
+    frequency : float or None
+        Where Kalman's inequality fails worst, if that is the reason.
+    weights : Weights or None
+        Weights for which the gain is optimal, if it is.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> verdict = lx.is_optimal(lx.plants.double_integrator(), [1, 1])
+    >>> bool(verdict), round(verdict.frequency**2, 4)
+    (False, 2.0)
+    """
+
+    reason: str
+    frequency: float | None = None
+    weights: Weights | None = None
+
+    def __bool__(self) -> bool:
+        return self.weights is not None
+
+    def _table(self) -> Table:
+        return Table(f"{'Optimal' if self else 'Not optimal'}: {self.reason}.")
+
+
+@takes_plant
+def is_optimal(
+    sys: Any, K: Any, R: Any = None, *, tol: float = 1e-6, dt: float | None = None
+) -> Optimality:
+    """Tell whether a gain is the LQR gain of some semidefinite Q, with no cross term.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`; only A and B are used.
+    K : array_like
+        The m x n gain of u = -Kx.
+    R : array_like, optional
+        The input weight. By default any positive definite one may serve.
+    tol : float, optional
+        The relative distance from an optimal gain that still counts as optimal; raise
+        it for a gain that was rounded.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    Optimality
+        True or false, with the reason and the offending frequency.
+
+    Raises
+    ------
+    LqrError
+        Also an `ImportError` if cvxpy is missing. It is needed in discrete time, and
+        for several inputs with R free.
+
+    References
+    ----------
+    R. E. Kalman, "When Is a Linear Control System Optimal?", Journal of Basic
+    Engineering 86(1), 1964.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> print(lx.is_optimal(lx.plants.double_integrator(), [1, 1]))
+    Not optimal: Kalman's inequality fails at frequency 1.414, where the return
+    difference is 0.866 times what it must be.
+    """
+    return _judge(make_plant(sys, dt), K, R, as_positive(tol, "tol"))
+
+
+@takes_plant
+def inverse_lqr(
+    sys: Any, K: Any, R: Any = None, *, tol: float = 1e-6, dt: float | None = None
+) -> Weights:
+    """Find a semidefinite Q, and an R, for which a given gain is the LQR gain.
+
+    Parameters
+    ----------
+    sys : system or tuple
+        The plant, in any :ref:`form <plant-forms>`; only A and B are used.
+    K : array_like
+        The m x n gain of u = -Kx.
+    R : array_like, optional
+        The input weight. By default one is found.
+    tol : float, optional
+        The relative distance within which the weights must give K back.
+    dt : float or True, optional
+        The sample time of a plant given by matrices.
+
+    Returns
+    -------
+    Weights
+        It unpacks as ``Q, R``: one of many pairs with this gain.
+
+    Raises
+    ------
+    LqrError
+        If K is not optimal for any, with the reason of `is_optimal`.
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> plant = lx.plants.double_integrator()
+    >>> Q, R = lx.inverse_lqr(plant, [2, 3])
+    >>> lx.lqr(plant, Q, R).K.round(9)
+    array([[2., 3.]])
+    """
+    verdict = _judge(make_plant(sys, dt), K, R, as_positive(tol, "tol"))
+    if verdict.weights is None:
+        raise LqrError(f"K is not optimal for any Q >= 0: {verdict.reason}")
+    return verdict.weights
+
+
+def _judge(plant: Plant, K: Any, R: Any, tol: float) -> Optimality:
+    """Look for weights that give K back; only if there are none, look for the reason."""
+    K, time = as_matrix(K, "K", plant.m, plant.n), plant.time
+    if R is not None or plant.m == 1:
+        R = as_definite(1 if R is None else R, "R", plant.m)
+    poles = np.linalg.eigvals(plant.A - plant.B @ K)
+    if not time.is_stable(poles):
+        modes = format_modes(poles[time.not_stable(poles)], time)
+        return Optimality(f"the closed loop is unstable, in {modes}")
+    candidates: Iterable[Candidate] = [
+        Candidate(np.empty((0, plant.n)), R, 0 * plant.A)
+    ]
+    if R is None or time.discrete:
+        candidates = nearest_weights(_cvxpy(plant), plant.A, plant.B, K, R, time, tol)
+    first = None
+    for found in candidates:
+        first = first or found
+        exact = [] if time.discrete else _spectral_factors(plant, K, found.R)
+        for H in chain(exact, [found.H]):
+            if H is not None and _distance(plant, K, H, found.R) <= tol:
+                weights = Weights(
+                    H.T @ H, found.R, _states=plant.states, _inputs=plant.inputs
+                )
+                return Optimality(
+                    "a semidefinite Q gives this gain back", weights=weights
+                )
+    if first is None:
+        which = "any positive definite R" if R is None else "this R"
+        return Optimality(f"K solves no Riccati equation with {which}")
+    return _offence(
+        plant, K, first.R, first.R + time.discrete * plant.B.T @ first.S @ plant.B
+    )
+
+
+class _MissingExtra(LqrError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def _cvxpy(plant: Plant) -> ModuleType:
+    if plant.n > MAX_SDP_STATES:
+        raise LqrError(
+            f"the plant is too large for the semidefinite program: it has {plant.n} "
+            f"states and the limit is {MAX_SDP_STATES}. In continuous time, give R"
+        )
+    try:
+        return import_module("cvxpy")
+    except ImportError:
+        raise _MissingExtra(
+            "inverse LQR needs cvxpy in discrete time, or with R free: run "
+            "`python -m pip install cvxpy`. In continuous time you can give R instead"
+        ) from None
+
+
+def _spectral_factors(plant: Plant, K: Array, R: Array) -> Iterator[Array | None]:
+    """Yield factors of an indefinite Q that gives K, with more and more added to it.
+
+    A trace of extra weight makes the factor exist where rounding has left the return
+    difference just short of its bound.
+    """
+    d = system_scaling(System(plant.A - plant.B @ K, plant.B, K, 0 * R))
+    A, B, *_ = plant.system.scaled(d)
+    W = whitening(R)
+    B, K = B @ W, np.linalg.solve(W, K * d)
+    lengths = np.linalg.norm(B, axis=0).clip(1e-300)
+    inverse = np.linalg.pinv(B / lengths) / lengths[:, None]
+    half = K.T @ inverse
+    S = half + half.T - symmetric_part(inverse.T @ B.T @ half)
+    Q = symmetric_part(K.T @ K - 2 * S @ A)
+    terms = np.abs(K.T) @ np.abs(K) + 2 * symmetric_part(np.abs(S) @ np.abs(A))
+    for extra in (0, 1e-10, 1e-8, 1e-7, 1e-5, 1e-3):
+        more = extra * np.diag(np.diag(terms) + 1e-3 * terms.max())
+        try:
+            factor = spectral_factor(
+                A, B, Q + more, plant.time, terms=terms / (100 if extra else 1)
+            )
+        except np.linalg.LinAlgError:
+            continue
+        yield factor and factor.H / d
+
+
+def _distance(plant: Plant, K: Array, H: Array, R: Array) -> float:
+    problem = Problem(plant, H, np.zeros((len(H), plant.m)), R, 0 * plant.B)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", AccuracyWarning)
+        try:
+            return gain_distance(problem, K, optimal_gain(problem)[0])
+        except (LqrError, AccuracyWarning):
+            return np.inf
+
+
+def _offence(plant: Plant, K: Array, R: Array, curvature: Array) -> Optimality:
+    """Find where T^H curvature T >= R fails worst, for the return difference T."""
+    if np.linalg.eigvalsh(curvature)[0] <= 0:
+        return Optimality("the Riccati solution for K is not semidefinite")
+    closed = close_loop(System(plant.A, plant.B, K, 0 * R), plant.time)
+    A, B, C, D = closed.T
+    into, out = whitening(curvature), np.linalg.inv(whitening(R))
+    peak, w = peak_gain(
+        System(A, B @ into, -out @ C, out @ (np.eye(plant.m) - D) @ into)
+    )
+    RKB = out @ K @ plant.B @ whitening(R)
+    lopsided = (
+        not plant.time.discrete and np.abs(RKB - RKB.T).max() > 1e-7 * np.abs(RKB).max()
+    )
+    if peak > 1 + 1e-12 + 100 * closed.noise:
+        frequency = float(closed.frequency(np.array(w)))
+        return Optimality(
+            "RKB is not symmetric, and "
+            * bool(lopsided)
+            + f"Kalman's inequality fails at frequency {frequency:.4g}, where the return "
+            f"difference is {1 / peak:.{3 if peak > 1.01 else 12}g} times what it must be",
+            frequency,
+        )
+    if lopsided:
+        return Optimality("RKB is not symmetric")
+    warn(
+        "Kalman's inequality holds, but no Q was found that gives K back: the verdict is doubtful"
+    )
+    return Optimality("no semidefinite Q was found that gives this gain back")
