@@ -1,28 +1,131 @@
+"""Understand and choose LQR weights: loci, margins, asymptotes and synthesis."""
+
 from . import plants
-from .errors import *
-from .riccati import *
-from .locus.lqr import *
-from .locus.feedback import *
-from .asymptotics.butterworth import *
-from .asymptotics.feedback import *
+from .asymptotics.butterworth import ButterworthPattern, LqrAsymptotes, lqr_asymptotes
+from .asymptotics.feedback import (
+    FeedbackAsymptotes,
+    FeedbackPattern,
+    feedback_asymptotes,
+)
+from .asymptotics.fit import ButterworthFit, FittedPattern, fit_butterworth
+from .errors import AccuracyWarning, DimensionError, LqrError
+from .kalman.locus import LqeLocus, lqe_locus_map
+from .kalman.lqg import LqgMargins, lqg_margins
+from .kalman.recovery import Recovery, ltr
+from .locus.feedback import MimoRootLocus, mimo_root_locus_map
+from .locus.lqr import LqrLocus, lqr_locus_map
+from .locus.rules import LocusRules, locus_rules
+from .locus.sensitivity import Sensitivity, feedback_sensitivity, lqr_sensitivity
+from .locus.weights import WeightSensitivity, weight_sensitivity
+from .margins.loop import AchievedMargins, Margins, loop_margins
+from .margins.lqr import LqrMargins, lqr_margins
+from .margins.sweep import MarginSweep, margin_sweep_map
+from .margins.systems import paraconjugate, return_difference
+from .plots.locus import (
+    lqr_locus_plot,
+    mimo_root_locus_plot,
+    reciprocal_root_locus,
+    symmetric_root_locus,
+)
+from .plots.margins import margin_region_plot, margin_sweep_plot, return_difference_plot
+from .plots.nyquist import lqr_nyquist_plot
+from .plots.polar import eigenvalue_polar_plot
+from .plots.recovery import ltr_plot
+from .plots.sensitivity import weight_sensitivity_plot
+from .plots.tool import LqrTool, lqr_tool
+from .riccati import LqrResult, lqr
+from .synthesis.assignment import Eigenstructure, assign_eigenstructure
+from .synthesis.asymptotic import HarveyStein, Ialsf, harvey_stein, ialsf
+from .synthesis.bryson import bryson
+from .synthesis.comparison import same_asymptotes, same_gain
+from .synthesis.equivalence import (
+    EquivalentWeights,
+    FactoredWeights,
+    canonical_weights,
+    equivalent_weights,
+    reduce_weight,
+)
+from .synthesis.generic import GenericApproximation, generic_approximation
+from .synthesis.inverse import Optimality, inverse_lqr, is_optimal
+from .synthesis.rho import find_rho
+from .synthesis.weights import Weights
 
 __version__ = "0.1.0"
-from .margins.lqr import *
-from .margins.loop import *
-from .margins.sweep import *
-from .margins.systems import *
-from .kalman.locus import *
-from .kalman.lqg import *
-from .kalman.recovery import *
-from .locus.sensitivity import *
-from .locus.weight_sensitivity import *
-from .locus.rules import *
-from .asymptotics.fit import *
-from .synthesis.generic import *
-from .synthesis.assignment import *
-from .synthesis.asymptotic import *
-from .synthesis.equivalence import *
-from .synthesis.comparison import *
-from .synthesis.inverse import *
-from .synthesis.bryson import *
-from .synthesis.rho import *
+
+__all__ = [
+    "AccuracyWarning",
+    "AchievedMargins",
+    "ButterworthFit",
+    "ButterworthPattern",
+    "DimensionError",
+    "Eigenstructure",
+    "EquivalentWeights",
+    "FactoredWeights",
+    "FeedbackAsymptotes",
+    "FeedbackPattern",
+    "FittedPattern",
+    "GenericApproximation",
+    "HarveyStein",
+    "Ialsf",
+    "LocusRules",
+    "LqeLocus",
+    "LqgMargins",
+    "LqrAsymptotes",
+    "LqrError",
+    "LqrLocus",
+    "LqrMargins",
+    "LqrResult",
+    "LqrTool",
+    "MarginSweep",
+    "Margins",
+    "MimoRootLocus",
+    "Optimality",
+    "Recovery",
+    "Sensitivity",
+    "WeightSensitivity",
+    "Weights",
+    "assign_eigenstructure",
+    "bryson",
+    "canonical_weights",
+    "eigenvalue_polar_plot",
+    "equivalent_weights",
+    "feedback_asymptotes",
+    "feedback_sensitivity",
+    "find_rho",
+    "fit_butterworth",
+    "generic_approximation",
+    "harvey_stein",
+    "ialsf",
+    "inverse_lqr",
+    "is_optimal",
+    "locus_rules",
+    "loop_margins",
+    "lqe_locus_map",
+    "lqg_margins",
+    "lqr",
+    "lqr_asymptotes",
+    "lqr_locus_map",
+    "lqr_locus_plot",
+    "lqr_margins",
+    "lqr_nyquist_plot",
+    "lqr_sensitivity",
+    "lqr_tool",
+    "ltr",
+    "ltr_plot",
+    "margin_region_plot",
+    "margin_sweep_map",
+    "margin_sweep_plot",
+    "mimo_root_locus_map",
+    "mimo_root_locus_plot",
+    "paraconjugate",
+    "plants",
+    "reciprocal_root_locus",
+    "reduce_weight",
+    "return_difference",
+    "return_difference_plot",
+    "same_asymptotes",
+    "same_gain",
+    "symmetric_root_locus",
+    "weight_sensitivity",
+    "weight_sensitivity_plot",
+]

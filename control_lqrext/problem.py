@@ -28,7 +28,6 @@ from .numerics.timebase import Timebase
 from .plant import Plant, make_plant
 from .report import format_modes
 
-
 Unseen = Literal["error", "warn", "ignore"]
 
 

@@ -1,1 +1,1 @@
-"""x."""
+"""The limits of cheap control and of high gain."""

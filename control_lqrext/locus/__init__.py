@@ -1,1 +1,1 @@
-"""x."""
+"""Root loci, their hand rules and their derivatives."""

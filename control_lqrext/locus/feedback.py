@@ -19,8 +19,8 @@ from .branches import (
     Locus,
     at_gains,
     check_size,
-    whole_locus,
     warn_if_doubtful,
+    whole_locus,
 )
 
 

@@ -1,1 +1,1 @@
-"""x."""
+"""Guaranteed and achieved stability margins."""

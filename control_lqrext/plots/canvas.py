@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -19,15 +20,13 @@ T = TypeVar("T")
 # Overlaid systems differ in dashes as well as colour, so that they print in grey.
 DASHES = ("-", "--", "-.", ":")
 
-_kinds: WeakKeyDictionary[Axes, str] = WeakKeyDictionary()
-
 
 def gather(
-    data: Any, kind: type[T], compute: Callable[[Any], T], **options: Any
+    data: Any, kind: type[T], compute: Callable[..., T], **options: Any
 ) -> list[T]:
     """Return a result for each system or result in `data`, which may be a list.
 
-    `options` are the arguments that only `compute` uses. They are refused if there
+    `options` go to `compute`. They are refused if there
     is nothing to compute, since they would be ignored.
     """
     items = data if isinstance(data, list) else [data]
@@ -39,7 +38,9 @@ def gather(
             f"{', '.join(given)} cannot change a result that is already computed: "
             "pass the system instead"
         )
-    return [item if isinstance(item, kind) else compute(item) for item in items]
+    return [
+        item if isinstance(item, kind) else compute(item, **options) for item in items
+    ]
 
 
 def line_properties(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -66,6 +67,17 @@ def labels_for(label: Any, names: Sequence[str | None]) -> list[str | None]:
     return [text.strip() for text in label]
 
 
+@dataclass
+class _Use:
+    """What kind of plot some axes hold, and how many systems."""
+
+    kind: str
+    systems: int = 0
+
+
+_uses: WeakKeyDictionary[Axes, _Use] = WeakKeyDictionary()
+
+
 class Canvas:
     """The axes of one plotting call, and the lines that it has drawn.
 
@@ -81,17 +93,16 @@ class Canvas:
         self.axes = _current_axes(kind, shape) if ax is None else _given_axes(ax, shape)
         self.ax: Axes = self.axes[0, 0]
         self.figure: Any = self.ax.figure
-        self.is_new = _kinds.get(self.ax) != kind or not self.ax.has_data()
-        self.lines = np.empty(shape, object)
-        for index in np.ndindex(shape):
-            self.lines[index] = []
-            _kinds[self.axes[index]] = kind
+        use = _uses.get(self.ax)
+        self.is_new = use is None or use.kind != kind or not self.ax.has_data()
+        self._use = _Use(kind) if use is None or self.is_new else use
+        self.lines = line_lists(shape)
+        _uses.update(dict.fromkeys(self.axes.flat, self._use))
 
     def next_style(self) -> dict[str, Any]:
         """Return the line properties of the next system on these axes."""
-        count = sum(line.get_gid() == "system" for line in self.ax.lines)
-        # An empty line keeps the count with the axes, so that clearing them resets it.
-        self.ax.add_line(Line2D([], [], gid="system"))
+        count = self._use.systems
+        self._use.systems += 1
         style = {"color": f"C{count}", "linestyle": DASHES[count % len(DASHES)]}
         return style | self._properties
 
@@ -106,14 +117,44 @@ class Canvas:
         only if asked; ``title=False`` gives none.
         """
         if self._owns_figure and title is not False:
-            if title is not None or not self.figure.get_suptitle():
-                self.figure.suptitle(default_title if title is None else title)
+            old = self.figure.get_suptitle()
+            if old.partition(" for ")[0] == default_title.partition(" for ")[0]:
+                old = old if old == default_title else old.partition(" for ")[0]
+            self.figure.suptitle((old or default_title) if title is None else title)
         elif title:
             self.ax.set_title(title)
         handles, labels = self.ax.get_legend_handles_labels()
         unique = dict(zip(labels, handles))
         box = self.ax.legend(unique.values(), unique, **legend) if unique else None
         return control.ControlPlot(self.lines, self.axes, self.figure, legend=box)
+
+
+def line_lists(shape: tuple[int, int]) -> Any:
+    """Return an array of empty lists, as `control.ControlPlot` keeps its lines."""
+    lines = np.empty(shape, object)
+    for index in np.ndindex(shape):
+        lines[index] = []
+    return lines
+
+
+def titled(subject: str, names: Sequence[str | None]) -> str:
+    """Return a default title, which names a lone system."""
+    return f"{subject} for {names[0]}" if len(names) == 1 and names[0] else subject
+
+
+def markers(
+    style: dict[str, Any], marker: str, size: float, filled: bool = False
+) -> dict[str, Any]:
+    """Return the properties of bare markers that go with a line style."""
+    face = style["color"] if filled else "white"
+    return {
+        "color": style["color"],
+        "linestyle": "none",
+        "marker": marker,
+        "markersize": size,
+        "markerfacecolor": face,
+        "zorder": 4,
+    }
 
 
 @contextmanager
@@ -142,10 +183,12 @@ def _given_axes(ax: Any, shape: tuple[int, int]) -> Any:
 def _current_axes(kind: str, shape: tuple[int, int]) -> Any:
     figure = plt.gcf()
     axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
-    fits = all(_kinds.get(ax, kind) == kind or not ax.has_data() for ax in axes)
+    fits = all(
+        _uses.get(ax, _Use(kind)).kind == kind or not ax.has_data() for ax in axes
+    )
     if fits and len(axes) == shape[0] * shape[1]:
         return _given_axes(axes, shape)
     if axes:
         figure = plt.figure()
     figure.set_layout_engine("constrained")
-    return figure.subplots(*shape, squeeze=False)
+    return figure.subplots(*shape, squeeze=False, sharex=shape[1] == 1)

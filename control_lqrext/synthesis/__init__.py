@@ -1,1 +1,1 @@
-"""x."""
+"""From wanted modes to weights and gains."""

@@ -13,9 +13,9 @@ from ..numerics.arrays import Array, symmetric_part, unit_columns
 from ..plant import Plant, make_plant
 from ..problem import check_stabilizable, require_continuous
 from ..report import Report, Table, format_numbers
-from ..weights import Weights
 from .chains import allowed_orders, chains, fast_output
 from .modes import Modes, check_condition, mode_table
+from .weights import Weights
 from .wishes import as_conjugate_set
 
 

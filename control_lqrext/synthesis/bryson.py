@@ -9,7 +9,7 @@ from ..errors import LqrError
 from ..inputs import as_vector
 from ..numerics.arrays import Array
 from ..plant import Names, make_plant
-from ..weights import Weights
+from .weights import Weights
 
 
 def bryson(x_max: Any, u_max: Any, sys: Any = None) -> Weights:

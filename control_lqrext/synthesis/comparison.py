@@ -13,8 +13,8 @@ from ..numerics.scaling import system_scaling
 from ..plant import make_plant
 from ..problem import Problem, make_problem
 from ..riccati import optimal_gain
-from ..weights import Weights
 from .equivalence import gain_distance, semidefinite
+from .weights import Weights
 
 
 def _problems(sys: Any, dt: Any, *pairs: Any) -> list[Problem]:

@@ -17,9 +17,9 @@ from ..numerics.scaling import system_scaling
 from ..numerics.spectral import SpectralFactor, spectral_factor
 from ..problem import Problem, as_symmetric, make_problem, require_continuous
 from ..riccati import DOUBTFUL, optimal_gain
-from ..weights import Weights
 from .asymptotic import input_weight
 from .chains import chains, fast_output
+from .weights import Weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)

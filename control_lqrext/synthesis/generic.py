@@ -14,8 +14,8 @@ from ..locus.branches import at_gains, whole_locus
 from ..numerics.arrays import Array, normalized
 from ..problem import Problem, make_problem, require_continuous
 from ..riccati import make_solver
-from ..weights import Weights
 from .equivalence import require_state_weight
+from .weights import Weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)

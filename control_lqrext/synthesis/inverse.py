@@ -23,8 +23,8 @@ from ..plant import Plant, make_plant
 from ..problem import Problem, as_definite
 from ..report import Report, Table, format_modes
 from ..riccati import optimal_gain
-from ..weights import Weights
 from .equivalence import gain_distance
+from .weights import Weights
 
 MAX_SDP_STATES = 40
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .numerics.arrays import Array
-from .plant import Names
-from .report import Report, Table
+from ..numerics.arrays import Array
+from ..plant import Names
+from ..report import Report, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
