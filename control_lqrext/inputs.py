@@ -1,6 +1,7 @@
 """Turn whatever stands for a matrix, a number or a plant argument into one form."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, ParamSpec, Protocol, TypeVar, overload
 
@@ -54,7 +55,7 @@ def as_array(
 
 def _check_size(value: Any, name: str) -> None:
     shape = getattr(value, "shape", ())
-    if np.prod(shape, dtype=float) > max(MAX_STATES**2, MAX_LOCUS_VALUES):
+    if math.prod(shape) > max(MAX_STATES**2, MAX_LOCUS_VALUES):
         raise LqrError(
             f"{name} is too large (it {describe_shape(shape)}): the limits are "
             f"{MAX_STATES} states and {MAX_LOCUS_VALUES} poles in a locus"
@@ -140,7 +141,7 @@ def as_square(value: Any, name: str, size: int) -> Array:
     """Return a square matrix; a scalar is a multiple of I and a vector a diagonal."""
     array = as_array(value, name)
     if array.shape in ((), (size,)):
-        return np.diag(np.broadcast_to(array, size))
+        return array * np.eye(size) + 0.0
     if array.shape != (size, size):
         raise DimensionError(
             f"{name} must be a {size} x {size} matrix, a diagonal of {size} entries "

@@ -14,6 +14,7 @@ from .numerics.arrays import (
     cleaned_product,
     difference,
     frozen,
+    is_diagonal,
     symmetric_part,
 )
 from .numerics.factor import (
@@ -246,6 +247,8 @@ def _cross_weight(N: Any, plant: Plant) -> Array:
 def as_symmetric(value: Any, name: str, size: int) -> Array:
     """Return a symmetric weight, forgiving asymmetry from rounding."""
     W = as_square(value, name, size)
+    if is_diagonal(W):
+        return W
     eps, d = precision(value), np.sqrt(np.abs(np.diag(W)))
     allowed = max(1e-10, 16 * size * eps) * np.outer(d, d)
     allowed += max(5e-13, 16 * eps) * np.abs(W).max(initial=0)
@@ -262,6 +265,8 @@ def as_symmetric(value: Any, name: str, size: int) -> Array:
 def as_definite(value: Any, name: str, size: int) -> Array:
     """Return a symmetric positive definite weight."""
     W = as_symmetric(value, name, size)
+    if is_diagonal(W) and W.diagonal().min() > 0:
+        return W
     d = diagonal_scale(W)
     values = np.linalg.eigvalsh(W / np.outer(d, d))
     noise = 4 * size * EPS * np.abs(values).max()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import warn
 from ..inputs import as_positives, takes_plant
-from ..numerics.arrays import Array, difference, frozen
+from ..numerics.arrays import Array, difference, frozen, is_diagonal
 from ..numerics.crossings import ClosedLoop
 from ..numerics.eigenloci import Eigenloci, eigenloci, stable_factors
 from ..numerics.factor import whitening
@@ -269,7 +269,7 @@ def _guarantee(
         radius = float((1 + max(np.linalg.eigvalsh(B.T @ S @ B)[-1], 0)) ** -0.5)
         reasons.append("In discrete time the radius is below 1, and shrinks with R.")
     spread = 1.0
-    if np.any(np.diag(np.diag(R)) != R):
+    if not is_diagonal(R):
         spread = float(np.linalg.cond(scale[:, None] * whitening(R)))
         reasons.append(
             f"R is not diagonal, which divides the radius by {spread:.4g} for "

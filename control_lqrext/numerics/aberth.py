@@ -50,24 +50,38 @@ def polish(
     """
     iteration = _Iteration(plane, start, active)
     with np.errstate(all="ignore"):
-        for count in range(1, max_sweeps + 1):
-            at = iteration.moving()
-            if not at[0].size:
-                break
-            sweep = _sweep(equation, plane, gains, iteration.roots.values, at)
-            iteration.accept(sweep, at, tolerance[at[0]], equation.knows_noise)
-            if count <= SYMMETRIC_SWEEPS:
-                iteration.copy_conjugates()
-            if count == SYMMETRIC_SWEEPS:
-                iteration.set_free()
-            elif count > SYMMETRIC_SWEEPS and sweep.clustered.any():
-                iteration.shake(at[0][sweep.clustered], at[1][sweep.clustered])
-        iteration.roots.error[iteration.active] = np.inf
-        _count_blurred(equation, plane, gains, iteration)
+        _iterate(equation, gains, iteration, tolerance, range(1, max_sweeps + 1))
+        if (trapped := _trapped(equation, gains, iteration)).any():
+            iteration.active = trapped
+            iteration.set_free()
+            more = range(SYMMETRIC_SWEEPS + 1, max_sweeps + 1)
+            _iterate(equation, gains, iteration, tolerance, more)
+            _trapped(equation, gains, iteration)
     if iteration.free.any():
-        mirror = plane.time if plane.mirrored else None
-        make_conjugate(iteration.roots, iteration.free, mirror)
+        make_conjugate(iteration.roots, plane)
     return iteration.roots
+
+
+def _iterate(
+    equation: Equation,
+    gains: Array,
+    iteration: "_Iteration",
+    tolerance: Array,
+    counts: range,
+) -> None:
+    for count in counts:
+        at = iteration.moving()
+        if not at[0].size:
+            return
+        sweep = _sweep(equation, iteration.plane, gains, iteration.roots.values, at)
+        iteration.accept(sweep, at, tolerance[at[0]], equation.knows_noise)
+        if count <= SYMMETRIC_SWEEPS:
+            iteration.copy_conjugates()
+        if count == SYMMETRIC_SWEEPS:
+            iteration.set_free()
+        elif count > SYMMETRIC_SWEEPS and sweep.clustered.any():
+            iteration.shake(at[0][sweep.clustered], at[1][sweep.clustered])
+    iteration.roots.error[iteration.active] = np.inf
 
 
 class _Iteration:
@@ -98,7 +112,7 @@ class _Iteration:
         ratio = sweep.step / sweep.gap
         self.unrest[at] = ratio
         left = _remaining(sweep, ratio, self.unrest.max(axis=1)[at[0]], credit)
-        floor = sweep.noise + 4 * EPS * sweep.scale
+        floor = sweep.noise + 20 * EPS * sweep.scale
         goal = np.minimum(MARGIN * tolerance * sweep.scale, 0.01 * sweep.gap)
         error, going = left + floor, left > np.maximum(goal, floor)
         if going.any():
@@ -109,8 +123,12 @@ class _Iteration:
                 np.where(stuck, 2 * np.maximum(error, before), error),
                 going ^ stuck,
             )
+        self.free[at] |= (self.roots.values[at].imag == 0) & (sweep.values.imag != 0)
         self.roots.assign(at, Roots(sweep.values, error, sweep.velocity))
-        self.active[at], self.blurred[at] = going, floor > 0.01 * sweep.gap
+        self.active[at] = going
+        self.blurred[at] = floor > np.where(
+            sweep.clustered, sweep.newton / 2, sweep.gap / 100
+        )
 
     def copy_conjugates(self) -> None:
         at = np.nonzero(self.tied)
@@ -132,28 +150,24 @@ class _Iteration:
         self.roots.values[rows, columns] = s + size * turn
 
 
-def _count_blurred(
-    equation: Equation, plane: Plane, gains: Array, iteration: _Iteration
-) -> None:
-    """Distrust estimates in a patch of noise that holds fewer roots than estimates.
+def _trapped(equation: Equation, gains: Array, iteration: _Iteration) -> Array:
+    """Mark and distrust the estimates in a patch of noise that holds too few roots.
 
     Inside the patch every point passes for a root. From outside, p'/p counts them.
     """
-    s, error, _ = iteration.roots
-    at = np.nonzero(iteration.blurred & np.isfinite(error))
-    if at[0].size:
+    (s, error, _), plane = iteration.roots, iteration.plane
+    trapped = iteration.blurred & np.isfinite(error)
+    if trapped.any():
+        at = np.nonzero(trapped)
         offset = (30 * error[at] + 1e-12 * plane.scale(s[at])) * np.exp(2.7j)
         x = s[at] + offset
         t = plane.fold(plane.off_centre(s))[at[0]]
         expected = plane.stretch(x) * (1 / (plane.fold(x)[:, None] - t)).sum(axis=1)
         excess = np.abs((equation.slopes(x, gains[at[0]]).by_root - expected) * offset)
-        error[at] = np.where(excess < 0.3, error[at], np.inf)
-        np.maximum(
-            error,
-            np.take_along_axis(error, iteration.partner, 1),
-            out=error,
-            where=~iteration.free,
-        )
+        trapped[at] = ~(excess < 0.3)
+        trapped |= np.take_along_axis(trapped, iteration.partner, 1) & ~iteration.free
+        error[trapped] = np.inf
+    return trapped
 
 
 def _remaining(sweep: _Sweep, ratio: Array, unrest: Array, credit: bool) -> Array:
@@ -183,15 +197,17 @@ def _sweep(
     slopes = equation.slopes(x, gains[at[0]])
     new = plane.stepped(x, probe.count / (slopes.by_root / stretch - probe.repulsion))
     velocity, length = -slopes.by_gain / slopes.by_root, np.abs(new - x)
-    real = (old.imag == 0) & (np.abs(new.imag) <= 1e-3 * length + 8 * EPS * np.abs(new))
+    real = (old.imag == 0) & (
+        np.abs(new.imag) <= length * (0.1 + slopes.noise) + 1e-14 * np.abs(new)
+    )
     new.imag[real] = velocity.imag[real] = 0
     clustered, scale, size = probe.count > 1, plane.scale(new), np.abs(stretch)
     step = np.where(clustered, np.abs(new - old), length)
     # A root in a cluster, or nearer to the origin than any probe, is known only so well.
-    blur = np.where(
-        clustered, 3 * CLUSTER * scale, 5 * plane.least * (x.real == -plane.least)
+    blur = 3 * CLUSTER * clustered * (np.abs(x) if plane.mirrored else scale)
+    noise = (
+        slopes.noise * length + blur + 5 * plane.least * (np.abs(old) < 2 * plane.least)
     )
-    noise = slopes.noise * length + blur
     failed = ~np.isfinite(velocity + noise)
     if failed.any():
         scale[failed] = plane.scale(old[failed])
@@ -233,7 +249,7 @@ def _probe(plane: Plane, s: Array, at: tuple[Array, ...]) -> _Probe:
             size.sum(axis=0),
         )
         probe.nearest[part] = size.max(axis=0)
-    scale = plane.scale(x)
+    scale = np.abs(x) if plane.mirrored else plane.scale(x)
     apart = probe.nearest * np.abs(plane.stretch(x)) * scale < 0.2 / CLUSTER
     if not apart.all():
         # Coincident estimates step as one multiple root, judged from a little way

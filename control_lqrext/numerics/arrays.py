@@ -21,6 +21,11 @@ def frozen(array: Array) -> Array:
     return copy
 
 
+def is_diagonal(X: Array) -> bool:
+    """Return whether all entries off the diagonal are zero."""
+    return bool(np.count_nonzero(X) == np.count_nonzero(X.diagonal()))
+
+
 def symmetric_part(X: Array) -> Array:
     """Return (X + X') / 2."""
     return (X + X.T) / 2
@@ -56,7 +61,9 @@ def nearest_gaps(values: Array) -> Array:
 
 def best_match(a: Array, b: Array) -> Array:
     """Return the order of `b` that puts it nearest to `a`, in relative terms."""
-    size = np.abs(a)[:, None] + np.abs(b) + TINY
+    # The floor lets an exact zero prefer the smallest of `b`.
+    floor = 1e-3 * np.abs(b[b != 0]).min(initial=1) + TINY
+    size = np.abs(a)[:, None] + np.abs(b) + floor
     return linear_sum_assignment((np.abs(a[:, None] - b) / size) ** 2)[1]
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from .arrays import Array, chunks
-from .roots import Roots
-from .timebase import Timebase
+from .roots import Plane, Roots
 
 
 def conjugate_partners(values: Array) -> Array:
@@ -17,21 +16,26 @@ def conjugate_partners(values: Array) -> Array:
     return np.where(mutual & (values.imag != 0), partner, own)
 
 
-def make_conjugate(roots: Roots, loose: Array, mirror: Timebase | None) -> None:
-    """Pair the `loose` roots, or make them real, in place.
+def make_conjugate(roots: Roots, plane: Plane) -> None:
+    """Pair the complex roots that have no exact conjugate, or make them real, in place.
 
-    With `mirror`, two roots on the boundary may have landed on the same side of the
+    In a mirrored plane, two roots on the boundary may have landed on the same side of the
     real axis, since a root and its mirror are found as one.
     """
+    own = np.arange(roots.values.shape[1])
+    loose = (conjugate_partners(roots.values) == own) & (roots.values.imag != 0)
     count = loose.sum(axis=1)
+    if not count.any():
+        return
     rows, width = np.flatnonzero(count), count.max()
     columns = np.argsort(~loose[rows], axis=1, kind="stable")[:, :width]
     for part in chunks(len(rows), width**2, 2**16):
         at = rows[part, None], columns[part]
         s, error, velocity = (array[at] for array in roots)
         distance = np.abs(s[:, :, None] - s[:, None].conj())
-        if mirror is not None:
-            images = np.abs(s[:, :, None] - mirror.mirror(s)[:, None])
+        if plane.mirrored:
+            images = np.abs(s[:, :, None] - plane.time.mirror(s).conj()[:, None])
+            images[:, np.arange(width), np.arange(width)] = np.inf
             distance = np.minimum(distance, np.minimum(images, images.swapaxes(1, 2)))
         row, own = np.arange(len(s))[:, None], np.arange(width)
         partner = _pair_nearest(distance, loose[at])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import EPS, Array, power_of_two, unit_columns
+from .arrays import EPS, Array, is_diagonal, power_of_two, unit_columns
 
 
 def diagonal_scale(W: Array) -> Array:
@@ -18,11 +18,13 @@ def semidefinite_factor(W: Array, eps: float = EPS) -> Array | None:
     The diagonal is scaled to one first, so that a small weight is not mistaken for
     rounding. Only if W is then indefinite is rounding judged against its norm.
     """
-    n = len(W)
+    n, diagonal = len(W), np.diag(W)
+    if is_diagonal(W) and diagonal.min() >= 0:
+        return np.diag(np.sqrt(diagonal))[diagonal > 0]
     d = diagonal_scale(W)
     scaled = W / np.outer(d, d)
     values = np.linalg.eigvalsh(scaled)
-    unweighted = np.diag(W) == 0
+    unweighted = diagonal == 0
     if values[0] >= -max(1e-10, 16 * n * eps) and not W[unweighted].any():
         noise = max(4 * np.sqrt(n) * eps * values[-1], -4 * values[0])
         return _pivoted_cholesky(scaled, int(np.sum(values > noise))) * d
@@ -64,4 +66,6 @@ def cholesky(R: Array) -> Array:
 
 def whitening(R: Array) -> Array:
     """Return the W with W'RW = I: under u = Wv the cost u'Ru is v'v."""
+    if is_diagonal(R):
+        return np.diag(np.diag(R) ** -0.5)
     return lapack.dtrtrs(cholesky(R).T, np.eye(len(R)))[0]

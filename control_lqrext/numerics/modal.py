@@ -18,14 +18,15 @@ from .timebase import Timebase
 
 
 class _Value(NamedTuple):
-    """A transfer matrix, minus its derivative, and its error, at s and at the mirrors.
+    """A transfer matrix, minus its derivative, and its errors, at s and at the mirrors.
 
     The axes are (output, input, s or mirror, point).
     """
 
     value: Array
     slope: Array
-    error: Array
+    rounding: Array
+    from_A: Array
 
 
 class _Transfer:
@@ -37,7 +38,7 @@ class _Transfer:
 
         b, c = np.abs(modes.b), np.abs(modes.c)
         rounding = residues(modes.c_error + EPS * c, b) + residues(c, modes.b_error)
-        self.D = modes.D[:, :, None, None]
+        self.modes, self.D = modes, modes.D[:, :, None, None]
         self.residues = residues(modes.c, modes.b)
         self.variances = np.vstack([c * modes.row, b.T * modes.column, rounding]) ** 2
 
@@ -46,8 +47,28 @@ class _Transfer:
         shape = p, m, 2, -1
         spread = np.sqrt(variances)
         from_A = spread[:p, None] * spread[p : p + m]
-        error = spread[p + m :].reshape(shape) + from_A.reshape(shape)
-        return _Value(sums.reshape(shape) + self.D, slopes.reshape(shape), error)
+        rest = (X.reshape(shape) for X in (slopes, spread[p + m :], from_A))
+        return _Value(sums.reshape(shape) + self.D, *rest)
+
+    def error_along(self, pull: Array, points: Array) -> Array:
+        """Return the error that A causes in the sum of `pull` times the entries.
+
+        Near a pole the error lies along its residue, and a root there may not feel it;
+        the errors of the single entries would be far too gloomy.
+        """
+        modes, (p, m) = self.modes, self.D.shape[:2]
+        near = np.abs(points[:, None] - modes.poles) ** -2
+        c, b = modes.c * modes.row, modes.b.T * modes.column
+        left, right = (
+            np.einsum("ik,jk->kij", X.conj(), X).reshape(len(X.T), -1) for X in (c, b)
+        )
+        X = np.moveaxis(pull.reshape(p, m, -1), 2, 0)
+        spread = (
+            (near @ left).reshape(-1, p, p)
+            @ X
+            @ (near @ right).reshape(-1, m, m).conj()
+        )
+        return np.sqrt(np.abs((spread * X.conj()).sum(axis=(1, 2)))).reshape(2, -1)
 
 
 class _Pulls(NamedTuple):
@@ -64,7 +85,7 @@ class ModalEquation:
     H is I unless a feedback was applied to make A diagonalizable. Y stands for the
     part of a high-rank weight that has been split into partial fractions. If not
     `squared`, G~G is never formed, which is slower but keeps the small singular
-    values of G.
+    values of G; the error is then estimated more sharply too.
     """
 
     knows_noise = True
@@ -130,7 +151,8 @@ class ModalEquation:
 
     def _slopes(self, s: Array, rho: Array) -> Slopes:
         mirror, turn = (1 / s, -1 / s**2) if self.time.discrete else (-s, -1.0)
-        slope, noise, terms = self._values(np.concatenate([s, mirror]))
+        points = np.concatenate([s, mirror])
+        slope, noise, terms = self._values(points)
         G, H, Y = (terms[name].value if name in terms else None for name in "GHY")
         effort = rest = rho * (np.eye(self.m)[:, :, None] if H is None else _gram(H))
         if Y is not None:
@@ -145,7 +167,10 @@ class ModalEquation:
             rounding += rho * trace(np.abs(X), _gram(np.abs(H)))
         for name, term in terms.items():
             slope -= (pulls[name] * term.slope).sum(axis=(0, 1))
-            noise += (np.abs(pulls[name]) * term.error).sum(axis=(0, 1))
+            error = term.rounding + term.from_A * (1 if self.squared else 1e-7)
+            noise += (np.abs(pulls[name]) * error).sum(axis=(0, 1))
+            if not self.squared:
+                noise += 2 * self.terms[name].error_along(pulls[name], points)
         noise = 2 * (noise[0] + noise[1] + EPS * rounding)
         return Slopes(slope[0] + turn * slope[1], -trace(X, effort), noise)
 

@@ -94,6 +94,8 @@ class Sampling:
         size = self.size(path.roots.values[steps])
         bend = np.minimum(np.maximum(np.abs(bend_a), np.abs(bend_b)), np.abs(chord))
         excess = np.maximum(np.abs(chord) / CHORD, bend / BEND) / size
+        error = path.roots.error
+        excess[np.abs(chord) < 10 * (error[steps] + error[steps + 1])] = 0
         # A root that passes through infinity has no smooth path there.
         excess[self._distance(path.roots.values[steps]) > 1e3 * self.largest] = 0
         excess = excess.max(axis=1) * (path.steps[steps] > 1e-7)

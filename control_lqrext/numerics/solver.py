@@ -11,6 +11,7 @@ import numpy as np
 
 from .aberth import polish
 from .arrays import Array, best_match, chunks, nearest_gaps, sorted_poles
+from .conjugates import make_conjugate
 from .deflation import without_delays, without_hidden
 from .modal import ModalEquation, modal_equations
 from .modes import Modes, diagonalize, shifted_system
@@ -25,6 +26,8 @@ from .timebase import Timebase
 SMALL = 40
 # One eigenvalue decomposition costs about as much as polishing this many roots.
 ROOTS_PER_EIG = 4
+# Beyond this much work of order n^3, a root that is good enough is left as it is.
+EXACT_BUDGET, GOOD_ENOUGH = 4e7, 1e-7
 
 
 class Solver:
@@ -55,15 +58,12 @@ class Solver:
         self.fixed = time.stabilized(fixed) if mirrored else fixed
         self.fixed_error = fixed_error
         self.starts = time.stabilized(self.open_loop) if mirrored else self.open_loop
+        # The relative error to aim for; a large plant has more rounding.
+        self.tolerance = 5e-9 if self.n <= 64 else 2e-8
         # Called with the tolerances of the points just solved, to show progress.
         self.on_solved: Callable[[Array], object] = lambda tolerance: None
         self._equations: list[ModalEquation] = []
         self._unbuilt = self._modal_equations()
-
-    @property
-    def tolerance(self) -> float:
-        """The relative error to aim for; the last digits of a large plant cost hours."""
-        return 1e-9 if self.n <= 64 else 1e-8 if self.n <= 200 else 1e-7
 
     @cached_property
     def _balanced(self) -> System:
@@ -120,12 +120,20 @@ class Solver:
         """Whether a point costs O(n^2)."""
         return next(self._each_equation(), None) is not None
 
+    @cached_property
+    def _plain_pencil(self) -> Pencil:
+        return self._pencil_of(self.system)
+
+    def estimates(self, gains: Array) -> Array:
+        """Return rough roots from eigenvalues, in no particular order."""
+        return self._plain_pencil.estimates(gains)
+
     def poles_at(self, gain: float) -> tuple[Array, Array]:
         """Return all poles at one gain, the fixed ones too, and their errors."""
         poles, error = self.fixed, self.fixed_error
         if self.n:
             gains = np.array([gain])
-            guess = Roots.guessed(self._pencil_of(self.system).estimates(gains))
+            guess = Roots.guessed(self.estimates(gains))
             roots = self.correct(gains, guess, None, np.array([self.tolerance]))
             poles = np.concatenate([roots.values[0], poles])
             error = np.concatenate([roots.error[0], error])
@@ -143,8 +151,9 @@ class Solver:
         if not self.is_modal:
             return self.correct(gains, roots, None, tolerance)
         if self.n <= SMALL:
-            guess = Roots.guessed(self._pencil_of(self.system).estimates(gains))
-            return self.correct(gains, guess, None, tolerance)
+            return self.correct(
+                gains, Roots.guessed(self.estimates(gains)), None, tolerance
+            )
         guess = last or Roots.guessed(self._near_starts()[None])
         for k, step in enumerate(np.diff(np.log(gains), append=0)):
             row = slice(k, k + 1)
@@ -176,21 +185,41 @@ class Solver:
     def _correct(
         self, gains: Array, roots: Roots, active: Array, tolerance: Array
     ) -> Roots:
-        doubted = active
+        doubted = active.copy()
         for equation in self._each_equation():
-            better = polish(equation, self.plane, gains, roots, doubted, tolerance, 40)
-            roots = _better_of(roots, better)
+            new = polish(equation, self.plane, gains, roots, doubted, tolerance, 40)
+            roots = self._chosen(
+                ~doubted | (new.error < roots.error) & ~self._lost(new), new, roots
+            )
             doubted = active & self._doubted(roots, tolerance)
             if not doubted.any():
                 return roots
+        if self.is_modal and doubted.sum() * (2 * self.n) ** 3 > EXACT_BUDGET:
+            tolerance = np.maximum(tolerance, GOOD_ENOUGH)
+            doubted &= self._doubted(roots, tolerance)
         many = np.flatnonzero(doubted.sum(axis=1) > ROOTS_PER_EIG * self.is_modal)
         if many.size:
             roots.assign(many, self._with_eigenroots(gains[many], roots.rows(many)))
-            doubted = self._doubted(roots, tolerance)
-        return self._polished(gains, roots, doubted, tolerance)
+            doubted[many] = self._doubted(roots, tolerance)[many]
+        if doubted.any():
+            new = polish(self.pencil, self.plane, gains, roots, doubted, tolerance, 150)
+            roots = self._chosen(~doubted | (new.error <= roots.error), new, roots)
+        return roots
+
+    def _chosen(self, first: Array, one: Roots, other: Roots) -> Roots:
+        """Take the marked roots from one set, and the rest from the other."""
+        if first.all():
+            return one
+        roots = Roots(*(np.where(first, a, b) for a, b in zip(one, other)))
+        make_conjugate(roots, self.plane)
+        return roots
 
     def _doubted(self, roots: Roots, tolerance: Array) -> Array:
         return ~(roots.error <= tolerance[:, None] * self.plane.scale(roots.values))
+
+    def _lost(self, roots: Roots) -> Array:
+        """Mark the roots that are worse than any guess."""
+        return self._doubted(roots, np.full(len(roots.values), 1e-3))
 
     def _with_eigenroots(self, gains: Array, old: Roots) -> Roots:
         new = self.pencil.eigenroots(gains)
@@ -198,16 +227,10 @@ class Solver:
         new = Roots(*(np.take_along_axis(part, order, axis=1) for part in new))
         # An old root may stand in only for the very root that it approximates.
         same = np.abs(old.values - new.values) < 0.1 * nearest_gaps(new.values)
-        keep = same & (old.error < new.error)
-        return Roots(*(np.where(keep, a, b) for a, b in zip(old, new)))
-
-    def _polished(
-        self, gains: Array, roots: Roots, doubted: Array, tolerance: Array
-    ) -> Roots:
-        if not doubted.any():
-            return roots
-        better = polish(self.pencil, self.plane, gains, roots, doubted, tolerance, 150)
-        return _better_of(roots, better)
+        guessed = (nearest_gaps(old.values) > 0) & (old.values != self.starts)
+        return self._chosen(
+            same & (old.error < new.error) | guessed & self._lost(new), old, new
+        )
 
     def first_gain(self, nearness: Array) -> float:
         """Return a gain at which each root is within about `nearness` of its start.
@@ -229,10 +252,3 @@ class Solver:
             size = np.linalg.norm(self.system.response(probes), axis=(1, 2))
         loop = size.reshape(1 + self.plane.mirrored, -1).prod(axis=0).max()
         return float(np.clip(0.5 / max(loop, 1e-100), 1e-100, 1e100))
-
-
-def _better_of(old: Roots, new: Roots) -> Roots:
-    keep = old.error < new.error
-    return (
-        Roots(*(np.where(keep, a, b) for a, b in zip(old, new))) if keep.any() else new
-    )

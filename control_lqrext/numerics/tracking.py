@@ -22,6 +22,8 @@ ROUGH = 1e-6
 # Poles held at one time, which bounds the memory beyond the result.
 WINDOW = 2**16
 MAX_EXTRA_POINTS = 600
+# Up to this size the cost is that of the calls, not of the arithmetic.
+TINY_PLANT = 10
 
 
 class _Clashes(NamedTuple):
@@ -55,7 +57,18 @@ class Path:
         after = np.searchsorted(self.gains, gains)
         guess = self._interpolate(gains, after - 1)
         tolerance = np.where(wanted, self.solver.tolerance, ROUGH)
-        new = self.solver.correct(gains, guess, active, tolerance)
+        if self.solver.n <= TINY_PLANT and active is None:
+            self._reseed_breakaways(gains, guess.values, after)
+        # A root that stands still over a clear step is known without solving for it.
+        still = guess.error <= 0.1 * tolerance[:, None] * self.solver.plane.scale(
+            guess.values
+        )
+        moving = ~(still & self.settled[after - 1, None])
+        new = self.solver.correct(
+            gains, guess, moving if active is None else active, tolerance
+        )
+        if active is not None:
+            new.error[~active] = self.roots.error[after - 1][~active]
         order = np.argsort(np.concatenate([self.gains, gains]), kind="stable")
 
         def merged(old: Array, added: Array) -> Array:
@@ -66,6 +79,14 @@ class Path:
         self.gains, self.wanted = merged(self.gains, gains), merged(self.wanted, wanted)
         self.gaps = merged(self.gaps, nearest_gaps(new.values))
         self.roots = Roots(*map(merged, self.roots, new))
+
+    def _reseed_breakaways(self, gains: Array, guess: Array, after: Array) -> None:
+        """Take guesses from eigenvalues in the steps over which roots meet."""
+        real = (self.roots.values.imag == 0).sum(axis=1)
+        rows = np.flatnonzero(real[after] != real[after - 1])
+        if rows.size:
+            new = self.solver.estimates(gains[rows])
+            guess[rows] = [b[best_match(a, b)] for a, b in zip(guess[rows], new)]
 
     def want(self, rows: Array) -> None:
         """Solve the marked rows in full, where they only served the tracking."""
@@ -90,8 +111,9 @@ class Path:
         a, b = (_clipped(h * velocity[j], most) - chord for j in (k, k + 1))
         values = s[k] + x * (chord + (1 - x) * ((1 - x) * a - x * b))
         slope = chord + (1 - x) * (1 - 3 * x) * a - x * (2 - 3 * x) * b
+        motion = most + np.abs(h * velocity[k]) + np.abs(h * velocity[k + 1])
         return Roots(
-            values, np.minimum(error[k], error[k + 1]), slope / np.maximum(h, TINY)
+            values, error[k] + error[k + 1] + motion, slope / np.maximum(h, TINY)
         )
 
     def link(self) -> _Clashes:
@@ -242,8 +264,8 @@ def _spacings(solver: Solver) -> list[float]:
     """Return the steps of the passes, coarse to fine, that come before the last."""
     if not solver.is_modal:
         return [FINEST_STEP]
-    if solver.n <= 10:
-        return [ANCHOR_STEP]
+    if solver.n <= TINY_PLANT:
+        return [ANCHOR_STEP / 2]
     return [2 * ANCHOR_STEP, ANCHOR_STEP, ANCHOR_STEP / 4]
 
 

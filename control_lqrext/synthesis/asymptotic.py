@@ -9,7 +9,7 @@ from ..errors import DimensionError, LqrError
 from ..inputs import as_array, as_matrix, as_vector, takes_plant
 from ..locus.feedback import MimoRootLocus, mimo_root_locus_map
 from ..locus.lqr import LqrLocus, lqr_locus_map
-from ..numerics.arrays import Array, symmetric_part, unit_columns
+from ..numerics.arrays import Array, is_diagonal, symmetric_part, unit_columns
 from ..plant import Plant, make_plant
 from ..problem import check_stabilizable, require_continuous
 from ..report import Report, Table, format_numbers
@@ -307,7 +307,7 @@ def _slow_modes(sys: Any, poles: Any, vectors: Any, dt: Any, method: str) -> Mod
 def _per_input(value: Any, name: str, m: int, **allow: bool) -> Array:
     """Return m numbers from a scalar, a vector or a diagonal matrix; ones by default."""
     array = as_array(1 if value is None else value, name, **allow)
-    if array.shape == (m, m) and not np.any(array - np.diag(np.diag(array))):
+    if array.shape == (m, m) and is_diagonal(array):
         array = np.diag(array)
     return as_vector(array if array.ndim else np.full(m, array), name, m, **allow)
 
