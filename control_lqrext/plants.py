@@ -3,9 +3,10 @@
 Each function returns a new `control.StateSpace`.
 """
 
+from typing import Any
+
 import control
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .errors import LqrError
 
@@ -265,14 +266,12 @@ def thompson_5_3(alpha: float = 0) -> control.StateSpace:
     return _actuated([[0, 0, 1, 0], [1, 0, 0, alpha]], "Thompson 5-3")
 
 
-def _actuated(C: ArrayLike, name: str) -> control.StateSpace:
+def _actuated(C: Any, name: str) -> control.StateSpace:
     A = [[0, 1, 0, 0], [-5, -4, 0.1, 1], [0.1, 0, -1, 0], [0, 0, 0, -5]]
     return _numbered(A, [[0, 0], [0, 0], [1, 0], [0, 1]], C, name)
 
 
-def _numbered(
-    A: ArrayLike, B: ArrayLike, C: ArrayLike, name: str
-) -> control.StateSpace:
+def _numbered(A: Any, B: Any, C: Any, name: str) -> control.StateSpace:
     (p, n), m = np.shape(C), np.shape(B)[1]
     return control.ss(
         *(A, B, C, 0),

@@ -7,6 +7,7 @@ from pathlib import Path
 import mpmath
 import numpy as np
 import pytest
+from hypothesis import strategies
 from scipy.optimize import linear_sum_assignment
 
 DATA = Path(__file__).parent / "data"
@@ -52,11 +53,13 @@ def read_plant(path):
     return data
 
 
+def plant_files(folder="."):
+    return sorted([*(PLANTS / folder).glob("*.json"), *(PLANTS / folder).glob("*.npz")])
+
+
 def benchmark_plants(max_states=None, folder=".", needs=None):
     """The outside benchmark plants as pytest parameters, or one skipped parameter."""
-    paths = sorted(
-        [*(PLANTS / folder).glob("*.json"), *(PLANTS / folder).glob("*.npz")]
-    )
+    paths = plant_files(folder)
     if not paths:
         skip = pytest.mark.skip(reason="no benchmark plants: set LQREXT_PLANTS")
         return [pytest.param(None, marks=skip)]
@@ -126,3 +129,56 @@ def exact_poles(A, B, C, R, rho=1.0, discrete=False, digits=60):
         roots = mpmath.eig(mpmath.matrix(Z.tolist()), right=False)
         roots = sorted(roots, key=abs if discrete else mpmath.re)
         return np.array([complex(root) for root in roots[:n]])
+
+
+def assert_listed(found, rows, rtol=1e-9):
+    """Check that the poles in published rows, with their conjugates, are among `found`."""
+    exact = with_conjugates(to_complex([row["computed"] for row in rows]))
+    cost = (
+        abs(exact[:, None] - np.asarray(found)) / np.maximum(abs(exact), 1e-3)[:, None]
+    )
+    assert len(exact) <= len(found)
+    assert cost[linear_sum_assignment(cost)].max() <= rtol
+
+
+def assert_angles(points, angles, rows, turn=0):
+    """Check published angles at the points `at["s"]`, which are among `points`."""
+    for row in rows:
+        k = abs(points - complex(*row["at"]["s"])).argmin()
+        assert abs(points[k] - complex(*row["at"]["s"])) < 1e-7 * max(1, abs(points[k]))
+        assert angle_error(angles[k] + turn, row["computed"]) < 1e-6
+
+
+def truth_floor(plant):
+    """Below this size the error of a benchmark pole counts absolutely."""
+    return (
+        1
+        if plant["dt"]
+        else max(1e-12 * abs(np.linalg.eigvals(plant["A"])).max(), 1e-300)
+    )
+
+
+def in_other_units(plant, seed):
+    """A benchmark plant with its states permuted and rescaled by up to 2^20, exactly."""
+    rng, n = np.random.default_rng(seed), len(plant["A"])
+    order, d = rng.permutation(n), 2.0 ** rng.integers(-20, 21, n)
+    A, B, *C = plant["sys"]
+    sys = A[order][:, order] * d / d[:, None], B[order] / d[:, None]
+    weights = dict(plant["weights"])
+    if "Q" in weights:
+        weights["Q"] = weights["Q"][order][:, order] * np.outer(d, d)
+    return plant | {"sys": (*sys, *(X[:, order] * d for X in C)), "weights": weights}
+
+
+def random_weight(seed, n):
+    X = np.random.default_rng(seed).standard_normal((n, n))
+    return X @ X.T + 0.2 * np.eye(n)
+
+
+def growth(A, discrete):
+    """How far the worst eigenvalue lies beyond the stability boundary."""
+    poles = np.linalg.eigvals(A)
+    return abs(poles).max() - 1 if discrete else poles.real.max()
+
+
+seeds = strategies.integers(0, 10**6)

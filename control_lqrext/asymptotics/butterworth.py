@@ -178,7 +178,8 @@ class LqrAsymptotes(Report):
         """
         from ..plots.locus import lqr_locus_plot
 
-        return lqr_locus_plot(self, **{"asymptotes": True} | keywords)
+        keywords.setdefault("asymptotes", True)
+        return lqr_locus_plot(self, **keywords)
 
     def _table(self) -> Table:
         inputs = self._problem.plant.inputs

@@ -168,7 +168,8 @@ class FeedbackAsymptotes(Report):
         """
         from ..plots.locus import mimo_root_locus_plot
 
-        return mimo_root_locus_plot(self, **{"asymptotes": True} | keywords)
+        keywords.setdefault("asymptotes", True)
+        return mimo_root_locus_plot(self, **keywords)
 
     def _table(self) -> Table:
         rows, notes = (
@@ -232,7 +233,7 @@ def compute_feedback_asymptotes(
     if not limits.consistent:
         warn("the asymptotes are doubtful: the rates that leave and the zeros disagree")
     patterns = [
-        FeedbackPattern(b.count, b.power, complex(b.constant)) for b in limits.bundles
+        FeedbackPattern(b.order, b.power, complex(b.constant)) for b in limits.bundles
     ]
     patterns.sort(
         key=lambda p: (-p.rate, round(np.log(abs(p.constant)), 9), -p.constant.imag)

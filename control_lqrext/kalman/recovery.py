@@ -187,8 +187,8 @@ def _obstacle(plant: Plant) -> str:
     ]
     if unstable.size:
         return (
-            f"the plant has an unstable zero, at {time.variable} = {format_numbers(unstable)}"
-            ". Expect recovery only well below that frequency"
+            f"the plant has an unstable zero, at {time.variable} = "
+            f"{format_numbers(unstable)}. Expect recovery only at lower frequencies"
         )
     if len(staircase(system, Ranks()).orders) < np.linalg.matrix_rank(plant.B):
         return "the plant has fewer independent outputs than inputs. Measure more"

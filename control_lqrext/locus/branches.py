@@ -45,8 +45,10 @@ def whole_locus(solver: Solver, ends: Array) -> Branches:
         part[:, columns] = np.vstack([path.roots[index][path.wanted] for path in paths])
     # The gains are our own choice, so those at which the digits give out are left out.
     sure = _worst_errors(branches, solver) <= DOUBTFUL / 10
-    rows = sure if sure.mean() > 0.5 else slice(None)
-    return Branches(*(part[rows] for part in branches[:3]), *branches[3:])
+    rows = sure if sure.sum() >= min(20, len(sure)) else slice(None)
+    return branches._replace(
+        gains=gains[rows], loci=branches.loci[rows], error=branches.error[rows]
+    )
 
 
 def check_size(points: int, states: int) -> None:
@@ -66,9 +68,7 @@ def at_gains(solver: Solver, gains: Array) -> Branches:
     distinct, first, index = np.unique(gains, return_index=True, return_inverse=True)
     done = 0
     with progress(len(distinct)) as advance:
-        solver.on_solved = lambda tol: advance(
-            np.count_nonzero(tol == solver.tolerance)
-        )
+        solver.on_solved = lambda tol: advance(int(np.sum(tol == solver.tolerance)))
         for window, path in enumerate(trace(solver, distinct, start_gain(solver))):
             if not window:
                 branches, columns = _empty(solver, gains, path.roots.values[0])
@@ -99,7 +99,7 @@ def _empty(solver: Solver, gains: Array, early: Array) -> tuple[Branches, Array]
 
 
 def _worst_errors(branches: Branches, solver: Solver) -> Array:
-    parts = chunks(*branches.loci.shape, 2**16)
+    parts = chunks(len(branches.loci), len(branches.starts), 2**16)
     relative = (branches.error[k] / solver.plane.scale(branches.loci[k]) for k in parts)
     return np.concatenate([part.max(axis=1) for part in relative])
 

@@ -113,7 +113,7 @@ def weight_sensitivity(
         change = point.change(C[[j]], D[[j]], values[j].reshape(1, 1))
         for space in point.spaces:
             rates[space.columns, j] = space.derivatives(change)[0]
-    point.warn_of(np.isnan(rates).any(axis=1), "the position")
+    point.warn_of(np.isnan(rates.sum(axis=1)), "the position")
     signals = plant.states if name == "Q" else plant.outputs
     names = *(f"{name}[{x}]" for x in signals), *(f"R[{u}]" for u in plant.inputs)
     return WeightSensitivity(frozen(point.poles), names, frozen(rates), _plant=plant)

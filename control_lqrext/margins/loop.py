@@ -163,8 +163,8 @@ def loop_margins(L: Any, *, dt: float | None = None) -> AchievedMargins:
       radius      1                 inf
       lower gain  0.25 (-12.04 dB)  0.7071
       upper gain  inf (inf dB)      -
-      phase       68.33 deg         3.904
-      delay       0.3055            3.904
+      phase       68.35 deg         3.907
+      delay       0.3054            3.907
     """
     plant = make_plant(L, dt)
     if plant.m != plant.p:

@@ -267,7 +267,7 @@ def _guarantee(
     if problem.time.discrete:
         B = problem.B @ whitening(R)
         radius = float((1 + max(np.linalg.eigvalsh(B.T @ S @ B)[-1], 0)) ** -0.5)
-        reasons.append("In discrete time the radius is below 1, and shrinks with R.")
+        reasons.append("In discrete time the radius is below 1, and shrinks as R does.")
     spread = 1.0
     if not is_diagonal(R):
         spread = float(np.linalg.cond(scale[:, None] * whitening(R)))

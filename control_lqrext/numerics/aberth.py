@@ -195,13 +195,15 @@ def _sweep(
     probe = _probe(plane, s, at)
     x, stretch = probe.x, plane.stretch(probe.x)
     slopes = equation.slopes(x, gains[at[0]])
-    new = plane.stepped(x, probe.count / (slopes.by_root / stretch - probe.repulsion))
+    new = plane.stepped(
+        x, probe.multiplicity / (slopes.by_root / stretch - probe.repulsion)
+    )
     velocity, length = -slopes.by_gain / slopes.by_root, np.abs(new - x)
     real = (old.imag == 0) & (
         np.abs(new.imag) <= length * (0.1 + slopes.noise) + 1e-14 * np.abs(new)
     )
     new.imag[real] = velocity.imag[real] = 0
-    clustered, scale, size = probe.count > 1, plane.scale(new), np.abs(stretch)
+    clustered, scale, size = probe.multiplicity > 1, plane.scale(new), np.abs(stretch)
     step = np.where(clustered, np.abs(new - old), length)
     # A root in a cluster, or nearer to the origin than any probe, is known only so well.
     blur = 3 * CLUSTER * clustered * (np.abs(x) if plane.mirrored else scale)
@@ -226,7 +228,7 @@ class _Probe(NamedTuple):
     """
 
     x: Array
-    count: Array
+    multiplicity: Array
     repulsion: Array
     crowding: Array
     nearest: Array
@@ -257,8 +259,8 @@ def _probe(plane: Plane, s: Array, at: tuple[Array, ...]) -> _Probe:
         close = np.flatnonzero(~apart)
         rows = at[0][close]
         twins = np.abs(s[rows] - x[close, None]) <= CLUSTER * scale[close, None]
-        probe.count[close] = twins.sum(axis=1)
-        x[close] -= CLUSTER_PROBE * scale[close] * (probe.count[close] > 1)
+        probe.multiplicity[close] = twins.sum(axis=1)
+        x[close] -= CLUSTER_PROBE * scale[close] * (probe.multiplicity[close] > 1)
         inverse = np.where(twins, 0, 1 / (plane.fold(x[close, None]) - t[rows]))
         probe.repulsion[close] = inverse.sum(axis=1)
         probe.nearest[close] = np.abs(inverse).max(axis=1)

@@ -20,7 +20,7 @@ from .timebase import Timebase
 
 
 class HighGainLimits(NamedTuple):
-    """The finite ends, and the bundles that leave: s^count = constant gain^power."""
+    """The finite ends, and the bundles that leave: s^order = constant gain^power."""
 
     ends: Array
     bundles: list[Bundle]
@@ -45,7 +45,7 @@ def high_gain_limits(
         leaving, rank = _general_bundles(
             loop, sum(orders) if invertible else loop.n, tol
         )
-    count = loop.n - sum(bundle.count for bundle in leaving)
+    count = loop.n - sum(bundle.order for bundle in leaving)
     if invertible:
         motions, size = zero_dynamics(stairs.reduced[0])
         ends = eigenvalues(motions.A, time, size)
@@ -80,7 +80,7 @@ def _general_bundles(
         loop.response(radius / points), points, 0, tol or 1e-12
     ).reversed()
     found = [
-        Bundle(b.count, b.power, radius**b.count / b.constant) for b in bundles(terms)
+        Bundle(b.order, b.power, radius**b.order / b.constant) for b in bundles(terms)
     ]
     return found, len(terms.powers) - 1
 

@@ -38,7 +38,8 @@ def cheap_limits(
 ) -> Limits:
     """Find the limits for the cost |y|^2 + rho |v|^2, where u = whitening v.
 
-    C and D are off by `noise` roundings. In discrete time the poles that go to the origin are among the ends.
+    C and D are off by `noise` roundings. In discrete time the poles that go to the
+    origin are among the ends.
     """
     n, ranks = system.n, Ranks(tol, noise)
     system, fixed, _ = without_hidden(system, eigenvalues(system.A, time), time)

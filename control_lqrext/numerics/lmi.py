@@ -72,7 +72,7 @@ def _even_cost(closed: System, time: Timebase) -> Array:
 
 
 class _Family(NamedTuple):
-    """Stacks whose combinations solve the Riccati equation; R is for inputs times `unit`."""
+    """A basis of the solutions of the Riccati equation, for the inputs times `unit`."""
 
     Q: Array
     R: Array
@@ -116,10 +116,10 @@ def _stationary(
     Q = Q / (size := np.linalg.norm(K) ** 2 or 1.0)
     flat = np.hstack([X.reshape(len(X), -1) for X in (Q, weights)])
     mixing = np.linalg.inv(np.linalg.qr(flat.T, mode="r")).T
-    return _Family(
-        *(np.tensordot(mixing, X, 1) for X in (Q, weights / size, S / size / rate)),
-        unit,
+    Q, weights, S = (
+        np.tensordot(mixing, X, 1) for X in (Q, weights / size, S / size / rate)
     )
+    return _Family(Q, weights, S, unit)
 
 
 def _most_definite(

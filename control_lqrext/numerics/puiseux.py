@@ -40,17 +40,17 @@ class Leading(NamedTuple):
 
 
 class Bundle(NamedTuple):
-    """`count` branches with offset^count = constant * parameter^power."""
+    """`order` branches with offset^order = constant * parameter^power."""
 
-    count: int
+    order: int
     power: int
     constant: complex
 
     @property
     def directions(self) -> Array:
         """The unit vectors along which the branches lie."""
-        turns = np.angle(self.constant) + 2 * np.pi * np.arange(self.count)
-        return np.exp(1j * turns / self.count)
+        turns = np.angle(self.constant) + 2 * np.pi * np.arange(self.order)
+        return np.exp(1j * turns / self.order)
 
 
 def circle(multiplicity: int) -> Array:
@@ -124,9 +124,9 @@ def local_directions(
     counts = here.sum(axis=1)
     rings = [circle(count) for count in counts]
     values = loop(np.concatenate([c + r * z for c, r, z in zip(centres, radii, rings)]))
-    values = np.split(values, np.cumsum([len(ring) for ring in rings])[:-1])
+    per_centre = np.split(values, np.cumsum([len(ring) for ring in rings])[:-1])
     directions = []
-    for L, ring, count in zip(values, rings, counts):
+    for L, ring, count in zip(per_centre, rings, counts):
         leading = leading_terms(L, ring, -count, 1e-7 if arriving else 1e-11)
         found = bundles(leading.reversed() if arriving else leading)
         directions.append(np.concatenate([[], *(b.directions for b in found)]))

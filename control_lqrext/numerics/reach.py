@@ -11,7 +11,7 @@ from .timebase import Timebase
 
 def linked_states(A: Array, B: Array) -> Array:
     """Mark the states to which a chain of nonzero entries leads from the input."""
-    linked = front = B.any(axis=1)
+    linked = front = np.asarray(B.any(axis=1))
     while front.any() and not linked.all():
         front = A[:, front].any(axis=1) & ~linked
         linked = linked | front
@@ -107,6 +107,6 @@ def modes_reached_by_noise(A: Array, B: Array, M: Array, time: Timebase) -> Arra
     seen = view > 1e-6 * np.linalg.norm(np.abs(M) @ np.abs(right), axis=0)
     seen &= view > 1e-6 * np.linalg.norm(M)
     residue = drive * view / np.maximum(overlap, EPS)
-    noise = (drive <= 100 * EPS) & (residue <= 100 * EPS * residue.max())
+    noise = (drive <= 1e3 * EPS) & (residue <= 1e-10 * residue.max())
     unstable = time.growth(values) > 1e-6 * np.linalg.norm(balanced(A))
     return values[noise & seen & unstable & (overlap > 1e-6)]

@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Array, best_match, nearest_gaps
 from .roots import Roots
 from .solver import Solver
-from .tracking import ROUGH, Path
+from .tracking import ROUGH, Path, affordable
 
 POINTS_PER_DECADE = 4
 MAX_DECADE = 60
@@ -97,7 +97,10 @@ class Sampling:
         error = path.roots.error
         excess[np.abs(chord) < 10 * (error[steps] + error[steps + 1])] = 0
         # A root that passes through infinity has no smooth path there.
-        excess[self._distance(path.roots.values[steps]) > 1e3 * self.largest] = 0
+        if not self.solver.plane.mirrored and self.solver.system.D.any():
+            excess[self._distance(path.roots.values[steps]) > 1e3 * self.largest] = 0
         excess = excess.max(axis=1) * (path.steps[steps] > 1e-7)
-        worst = np.argsort(-excess)[: max(0, MAX_POINTS - len(path.gains))]
+        worst = np.argsort(-excess)[
+            : max(0, affordable(self.solver, MAX_POINTS) - len(path.gains))
+        ]
         return path.divide(np.sort(steps[worst[excess[worst] > 1]]), 2)

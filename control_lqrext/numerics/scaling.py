@@ -4,12 +4,13 @@ import numpy as np
 
 from .arrays import Array, power_of_two
 from .reach import linked_states, reach_scaling
-from .spectrum import balancing, eigenvalues
+from .spectrum import balancing, denoised, eigenvalues
 from .system import System
 
 
 def typical_speed(A: Array) -> float:
     """Return a frequency that is typical of A, whatever the units of the states."""
+    A = denoised(A)
     speeds = np.abs(eigenvalues(A))
     fastest = np.abs(np.linalg.eigvals(np.abs(A))).max(initial=0)
     speeds = speeds[speeds > 1e-10 * fastest]

@@ -128,6 +128,11 @@ class Solver:
         """Return rough roots from eigenvalues, in no particular order."""
         return self._plain_pencil.estimates(gains)
 
+    @property
+    def cost(self) -> int:
+        """The order of the work for one point."""
+        return self.n**2 * (1 if self.is_modal else self.n)
+
     def poles_at(self, gain: float) -> tuple[Array, Array]:
         """Return all poles at one gain, the fixed ones too, and their errors."""
         poles, error = self.fixed, self.fixed_error
@@ -175,8 +180,7 @@ class Solver:
         roots = guess.copy()
         active = np.ones(roots.values.shape, bool) if active is None else active
         roots.error[active] = np.inf
-        cost = self.n**2 * (1 if self.is_modal else self.n)
-        for rows in chunks(len(gains), cost, 2**22):
+        for rows in chunks(len(gains), self.cost, 2**22):
             batch = gains[rows], roots.rows(rows), active[rows], tolerance[rows]
             roots.assign(rows, self._correct(*batch))
             self.on_solved(tolerance[rows])

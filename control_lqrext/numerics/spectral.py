@@ -78,7 +78,7 @@ def spectral_factor(
             return None
         if rank >= len(values):
             break
-        stage = _free_states(stage, vectors, len(values) - rank, time)
+        stage = _free_states(stage, vectors, len(values) - int(rank), time)
     factor = _completed_square(stage, rate, time)
     return factor and SpectralFactor(factor.H / d, factor.slow * d[:, None])
 

@@ -21,6 +21,27 @@ def balancing(A: Array) -> Array:
     return scipy.linalg.lapack.dgebal(off_diagonal, scale=1, permute=0)[3]
 
 
+def denoised(A: Array) -> Array:
+    """Return A without the entries that stand where zeros were meant.
+
+    A rotation, as in `control.ss` of a transfer function, leaves such noise, and
+    balancing would take it for data. It is recognized only in a matrix of ordinary
+    scale, and only if it does no more to the eigenvalues than rounding can.
+    """
+    size = np.abs(A)
+    noise = (size > 0) & (size <= 16 * EPS * size.max(initial=0))
+    if not noise.any():
+        return A
+    scale = max(1.0, np.sqrt((size * size.T).max()))
+    if size.max() > 1e3 * scale:
+        return A
+    clean = np.where(noise, 0, A)
+    old, new = np.linalg.eigvals(A), np.linalg.eigvals(clean)
+    multiplicity = np.sum(np.abs(new[:, None] - new) <= 1e-3 * scale, axis=1)
+    allowed = 10 * scale * (1e3 * EPS) ** (1 / multiplicity)
+    return clean if np.all(np.abs(old[best_match(new, old)] - new) <= allowed) else A
+
+
 def eigenvalues(A: Array, time: Timebase | None = None, size: float = 0.0) -> Array:
     """Return the eigenvalues of a matrix, multiple ones exactly equal.
 
@@ -30,6 +51,7 @@ def eigenvalues(A: Array, time: Timebase | None = None, size: float = 0.0) -> Ar
     """
     if not len(A):
         return np.empty(0, complex)
+    A = denoised(A)
     blocks = [A[np.ix_(block, block)] for block in _irreducible_blocks(A)]
     values = np.concatenate([_block_eigenvalues(X, time, size) for X in blocks])
     if len(blocks) == 1:
@@ -63,9 +85,10 @@ def _irreducible_blocks(A: Array) -> list[Array]:
 def _block_eigenvalues(A: Array, time: Timebase | None, size: float) -> Array:
     values: Array | None
     if len(A) == 1:
-        values, noise = A[0].astype(complex), 32 * EPS * size
+        values, noise = A[0].astype(complex), 32 * EPS * max(size, abs(A[0, 0]))
     else:
-        A = balanced(A)
+        # Balancing would magnify the noise that a block has from a larger whole.
+        A = A if size else balanced(A)
         size = max(size, float(np.linalg.norm(A)))
         noise = 32 * EPS * size
         values = _plainly_simple(A, size)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import EPS, Array
+from .arrays import EPS, NOISE, Array
 from .scaling import system_scaling, typical_speed
 from .system import System
 
@@ -80,7 +80,8 @@ def staircase(system: System, ranks: Ranks, shift: float = 0.0) -> Staircase:
     weight = np.diag(outputs)
     U = np.broadcast_to(np.eye(system.m), (3, system.m, system.m))
     held_C, held_D = C[:, :0], D[:, :0]
-    kernels, markov = [], []
+    kernels: list[Array] = []
+    markov: list[Array] = []
     while True:
         W, sigma, Vt = np.linalg.svd(D @ U)
         r = ranks.decide(sigma)
@@ -110,7 +111,8 @@ def _T(X: Array) -> Array:
 
 def _triangular(X: Array) -> Array:
     """Return R of X = QR; taking large rows first keeps small weights accurate."""
-    return np.linalg.qr(X[np.argsort(-np.abs(X).max(axis=1, initial=0))], mode="r")
+    order = np.argsort(-np.abs(X).max(axis=1, initial=0))
+    return np.asarray(np.linalg.qr(X[order], mode="r"))
 
 
 def _hold(
@@ -132,7 +134,9 @@ def _hold(
 def _normalized(system: System, shift: float) -> tuple[System, float, Array, Array]:
     """Return three copies of unit size, and the scales of time, inputs and outputs."""
     system = system._replace(A=system.A - shift * np.eye(system.n))
-    A, B, C, D = system.scaled(system_scaling(system, typical_speed(system.A)))
+    balanced = system.scaled(system_scaling(system, typical_speed(system.A)))
+    A, B, C = map(_without_noise, system[:3], balanced[:3], (None, 0, 1))
+    D = system.D
     rate = float(
         np.sqrt(np.abs(A).sum(0).max(initial=0) * np.abs(A).sum(1).max(initial=0))
     )
@@ -151,6 +155,17 @@ def _normalized(system: System, shift: float) -> tuple[System, float, Array, Arr
 
     copies = System(twins(A, 1 + shift / rate), twins(B), twins(C), twins(D))
     return copies, rate, inputs, outputs
+
+
+def _without_noise(given: Array, balanced: Array, axis: int | None) -> Array:
+    """Zero the entries that are rounding as given, and still tiny when balanced.
+
+    An entry that is small only because of the units is not tiny when balanced.
+    """
+    noise = np.ones(given.shape, bool)
+    for X, level in ((np.abs(given), NOISE), (np.abs(balanced), 1e-7)):
+        noise &= level * X.max(axis=axis, keepdims=True, initial=0) >= X
+    return np.where(noise, 0, balanced)
 
 
 def _lengths(X: Array) -> Array:

@@ -211,7 +211,7 @@ class Path:
 
     def resolve(self) -> None:
         """Add points until the branches are told apart, or meet."""
-        budget = MAX_EXTRA_POINTS
+        budget = affordable(self.solver, MAX_EXTRA_POINTS)
         while True:
             clashes = self.link()
             open_ = ~clashes.breakaway & (self.steps[clashes.step] > FINEST_STEP)
@@ -239,7 +239,8 @@ class Path:
 
     def _turn_left(self, clashes: _Clashes) -> None:
         """Choose the same way through a breakaway point, whatever the gains are."""
-        s, swaps = self.roots.values, {}
+        s = self.roots.values
+        swaps: dict[int, dict[int, int]] = {}
         for k, i, j in zip(*(part[clashes.breakaway] for part in clashes[:3])):
             if ((s[k + 1, i] - s[k + 1, j]) * np.conj(s[k, i] - s[k, j])).imag < 0:
                 pairs = swaps.setdefault(k, {})
@@ -248,6 +249,11 @@ class Path:
         self._swap(
             {k: (np.array([*p]), np.array([*p.values()])) for k, p in swaps.items()}
         )
+
+
+def affordable(solver: Solver, points: int) -> int:
+    """Cut a number of optional points down to what a large plant can pay for."""
+    return min(points, int(5e8 / solver.cost))
 
 
 def _clipped(x: Array, most: Array | float) -> Array:

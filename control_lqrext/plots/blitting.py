@@ -20,7 +20,7 @@ class Blitter:
         self._scene: Any = None
 
     def _current_scene(self) -> Any:
-        """Return what the stored picture depends on: the size, and the zoom of the planes."""
+        """Return what the stored picture depends on: the size, and the zooms."""
         axes = [a for ax in self._figure.axes for a in (ax, *ax.child_axes)]
         views = [ax.viewLim.bounds for ax in axes if ax.get_aspect() != "auto"]
         return self._figure.bbox.bounds, views

@@ -12,11 +12,12 @@ from ..locus.feedback import MimoRootLocus
 from ..locus.lqr import LqrLocus
 from ..numerics.arrays import Array, best_match
 from ..numerics.timebase import Timebase
-from .canvas import markers
+from .canvas import faint, markers
 from .plane import Labeller, View, draw_arrow
 
-# Mirror images beyond this radius would shrink the unit circle to a dot.
-FARTHEST_MIRROR = 7.0
+# How far out the mirror images of poles and zeros, and of branches, widen the view:
+# any more would shrink the unit circle to a dot.
+FARTHEST_IMAGES = 5.0, 2.2
 MAX_LABELS = 12
 
 
@@ -81,38 +82,34 @@ class Picture:
 
     def interesting(self) -> Array:
         """Return points that the view must hold."""
-        loci, size = (
-            self.loci,
-            np.abs(self.features).max() or np.median(np.abs(self.loci)),
-        )
+        loci, size = self.loci, np.abs(self.features).max()
+        size = size or np.abs(loci).max() / 10  # integrators alone set no scale
         staying = loci[:, best_match(self.locus.zeros, loci[-1])]
         real = loci.imag == 0
-        meetings = loci[1:][real[1:] != real[:-1]]
-        paths = np.concatenate([staying.ravel(), meetings, loci[0]])
-        points = np.append(
-            self.features, paths[np.abs(paths) <= max(5 * size, np.abs(loci[0]).max())]
+        paths = np.concatenate(
+            [staying.ravel(), loci[1:][real[1:] != real[:-1]], loci[0]]
         )
-        if self.time.discrete:
-            points = np.append(points, [1, -1, 1j])
+        paths = paths[np.abs(paths) <= max(5 * size, np.abs(loci[0]).max())]
+        points = np.concatenate(
+            [self.features, paths, [1, -1, 1j] if self.time.discrete else [0]]
+        )
         if len(self.locus.zeros) < loci.shape[1]:
-            reach = 1.2 * (np.abs(points).max() or size)
+            reach = max(1.2 * np.abs(points).max(), 1.7 * size)
             points = np.append(points, loci[np.abs(loci) <= reach])
-        points = self.with_mirror(np.append(points, 0))
-        if self.mirror and self.time.discrete:
-            images = self.time.mirror(loci[~real])
-            points = np.concatenate([points, images, [1.6, -1.6]])
-            points = points[np.abs(points) <= FARTHEST_MIRROR]
-        return points
+        if not (self.mirror and self.time.discrete):
+            return self.with_mirror(points)
+        images = [self.time.mirror(x) for x in (self.features, loci[~real])]
+        near = (x[np.abs(x) <= most] for x, most in zip(images, FARTHEST_IMAGES))
+        return np.concatenate([points, *near, [1.6, -1.6]])
 
     def crowd(self, view: View) -> View | None:
         """Return a close view of the slow poles, if `view` shows them as one blot."""
         rest = float(self.time.discrete)
-        offsets = np.unique(self.features - rest)
-        near = offsets[np.abs(offsets) < 0.025 * view.width]
+        offsets = np.unique(self.features[self.features.imag >= 0] - rest)
+        near = offsets[np.abs(offsets) < 0.02 * min(view.width, 4 if rest else np.inf)]
         if len(near) < 2 or np.abs(near).max() < 1e-9 * view.width:
             return None
-        reach = 1.5 * np.abs(near).max()
-        around = self.loci[np.abs(self.loci - rest) <= reach]
+        around = self.loci[np.abs(self.loci - rest) <= 1.5 * np.abs(near).max()]
         return View.about(
             self.with_mirror(np.concatenate([rest + near, around, [rest]])), 1.2
         )
@@ -144,10 +141,12 @@ def draw_branches(
     n, locus = picture.loci.shape[1], picture.locus
     if len(picture.parameter) == 1:
         style = {"marker": "."} | style
-    faint = style | {"linewidth": 0.6 * style.get("linewidth", 1.5), "alpha": 0.55}
     branches = [
         ax.plot(
-            z.real, z.imag, **(style if j < n else faint), label=None if j else label
+            z.real,
+            z.imag,
+            **(style if j < n else faint(style)),
+            label=None if j else label,
         )[0]
         for j, z in enumerate(picture.curves)
     ]
@@ -189,8 +188,6 @@ def draw_marks(
 ) -> None:
     """Add the arrows of travel, and dots and labels at decades of the parameter."""
     view = labeller.view
-    for curve in picture.curves:
-        draw_arrow(ax, curve, view, style["color"])
     exponents, poles = picture.decades()
     features = picture.with_mirror(picture.features)
     taken, shown = features[np.isfinite(features)], []
@@ -201,6 +198,10 @@ def draw_marks(
     dots = np.array([z for z, _ in shown], complex)
     dots = np.append(dots, dots.conj())
     ax.plot(dots.real, dots.imag, **markers(style, "o", 3, filled=True))
+    for curve in picture.curves:
+        turns = np.flatnonzero(np.diff(curve.imag == 0)) + 1
+        for piece in np.split(curve, turns):
+            draw_arrow(ax, piece, view, style["color"], avoid=np.append(taken, dots))
     # The points with the most room come first, and the first label names the parameter.
     shown.sort(key=lambda mark: -np.sort(np.abs(taken - mark[0]))[1])
     count = 0
@@ -209,5 +210,5 @@ def draw_marks(
         name = "" if count else f"{picture.symbol} = "
         width = 4.4 * (len(name) + min(len(value), 1.5 + len(str(exponent))))
         count += count < MAX_LABELS and labeller.place(
-            z, name + value, width, style["color"]
+            z, name + value, width, style["color"], dots
         )

@@ -1,7 +1,7 @@
 """What every plot shares: its axes, keywords, line styles, legend and title."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -142,6 +142,11 @@ def titled(subject: str, names: Sequence[str | None]) -> str:
     return f"{subject} for {names[0]}" if len(names) == 1 and names[0] else subject
 
 
+def faint(style: dict[str, Any]) -> dict[str, Any]:
+    """Return the style of the mirror image of a line."""
+    return style | {"linewidth": 0.55 * style.get("linewidth", 1.5), "alpha": 0.55}
+
+
 def markers(
     style: dict[str, Any], marker: str, size: float, filled: bool = False
 ) -> dict[str, Any]:
@@ -157,6 +162,16 @@ def markers(
     }
 
 
+def control_style(rcParams: Any) -> AbstractContextManager:
+    """Return the context of python-control's plot style, with the user's changes."""
+    return plt.rc_context(control.rcParams | (rcParams or {}))
+
+
+def insets(ax: Axes) -> list[Axes]:
+    """Return the close views inside some axes."""
+    return [child for child in ax.child_axes if isinstance(child, Axes)]
+
+
 @contextmanager
 def open_canvas(
     kind: str,
@@ -167,7 +182,7 @@ def open_canvas(
 ) -> Iterator[Canvas]:
     """Draw under python-control's style; `keywords` must be line properties."""
     properties = line_properties(keywords)
-    with plt.rc_context({**control.rcParams, **(rcParams or {})}):
+    with control_style(rcParams):
         yield Canvas(kind, ax, shape, properties)
 
 

@@ -124,7 +124,11 @@ def _plot(
         compose(canvas, pictures, labels_for(label, names), **options)
         for picture in pictures:
             explain_clicks(canvas.ax, picture)
-        return canvas.finish(title, titled(subject, names), loc="upper right")
+        return canvas.finish(
+            title,
+            titled(subject, names),
+            loc="best" if len(canvas.ax.lines) < 60 else "upper right",
+        )
 
 
 @takes_plant
@@ -154,7 +158,8 @@ def symmetric_root_locus(
     >>> import control_lqrext as lx
     >>> cplt = lx.symmetric_root_locus(control.tf([1, 2], [1, 1, 4, 0]))
     """
-    return lqr_locus_plot(sys, Q, R, **{"mirror": True} | keywords)
+    keywords.setdefault("mirror", True)
+    return lqr_locus_plot(sys, Q, R, **keywords)
 
 
 @takes_plant

@@ -116,8 +116,10 @@ def _draw_stable_region(
         y[1:][np.abs(np.diff(y)) > 180] = np.nan
         lines += ax.plot(x, y, x, -y, **style)
     achieved = design.achieved
-    x, y = [*decibels(achieved.gain), 0, 0], [0, 0, achieved.phase, -achieved.phase]
-    ax.plot(x, y, **markers(style, "o", 5), label=None if label else "achieved margins")
+    dots = [*decibels(achieved.gain), 0, 0], [0, 0, achieved.phase, -achieved.phase]
+    ax.plot(
+        *dots, **markers(style, "o", 5), label=None if label else "achieved margins"
+    )
     return lines
 
 
@@ -212,7 +214,7 @@ def return_difference_plot(
                     label=_entry(text, f"guaranteed floor, {floor:.3g}"),
                 )
             least = design.achieved
-            if w.min() <= least.radius_frequency <= w.max() * (1 + 1e-9):
+            if w.min() <= least.radius_frequency <= w.max() * 1.001:
                 canvas.ax.plot(
                     least.radius_frequency,
                     decibels(least.radius),

@@ -13,7 +13,7 @@ from ..inputs import takes_plant
 from ..margins.loop import decibels
 from ..margins.lqr import LqrMargins, lqr_margins
 from ..numerics.arrays import Array
-from .canvas import gather, labels_for, markers, open_canvas, titled
+from .canvas import faint, gather, labels_for, markers, open_canvas, titled
 from .plane import View, draw_arrow
 
 # Margin points farther out than this would shrink the disk to a dot.
@@ -96,7 +96,6 @@ def draw_loop(
     ax: Axes, design: LqrMargins, style: dict[str, Any], label: str | None = None
 ) -> tuple[list[Line2D], list[Artist]]:
     """Draw the eigenvalues of the loop; return their lines, and the arrows."""
-    faint = style | {"linewidth": 0.5 * style.get("linewidth", 1.5), "alpha": 0.5}
     lines: list[Line2D] = []
     arrows: list[Artist] = []
     for z in design._eigenloci.open_loop.T:
@@ -105,7 +104,7 @@ def draw_loop(
         jumps = (np.abs(z[1:]) > 20) & ((z[1:] * z[:-1].conj()).real < 0)
         z = np.insert(z, np.flatnonzero(jumps) + 1, np.nan)
         lines += ax.plot(z.real, z.imag, **style, label=None if lines else label)
-        lines += ax.plot(z.real, -z.imag, **faint)
+        lines += ax.plot(z.real, -z.imag, **faint(style))
         arrows += draw_arrow(ax, z, View.of(ax), style["color"], 0.3)
     return lines, arrows
 

@@ -1,4 +1,4 @@
-"""A click on a branch: which point of the locus is it, and what is its pole like?"""
+"""Find the point of a locus under a click, and describe its pole."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from ..numerics.arrays import TINY
 from ..report import format_number
 from .branches import Picture
+from .canvas import insets
 
 REACH_IN_PIXELS = 12
 
@@ -17,12 +18,13 @@ def on_click(
     ax: Axes, picture: Picture, respond: Callable[[Axes, float, complex], None]
 ) -> None:
     """Call `respond` with the axes, the parameter and the point, for clicks on a branch."""
+    witness = ax.lines[-1]
 
     def handle(event: Any) -> None:
         busy = getattr(event.canvas.toolbar, "mode", "")  # zooming or panning
-        if event.button != 1 or busy or event.inaxes not in (ax, *ax.child_axes):
+        if event.button != 1 or busy or event.inaxes not in (ax, *insets(ax)):
             return
-        if not any(line.get_gid() == id(picture) for line in ax.lines):
+        if witness not in ax.lines:
             return  # the axes were cleared
         z = complex(event.xdata, event.ydata)
         pixel = np.ptp(event.inaxes.get_xlim()) / event.inaxes.bbox.width
@@ -30,7 +32,6 @@ def on_click(
         if distance <= REACH_IN_PIXELS * pixel:
             respond(event.inaxes, value, z)
 
-    ax.lines[-1].set_gid(id(picture))  # type: ignore[arg-type]
     ax.figure.canvas.mpl_connect("button_press_event", handle)
 
 
@@ -57,7 +58,7 @@ def explain_clicks(ax: Axes, picture: Picture) -> None:
         shown = picture.with_mirror(poles)
         index = int(np.nanargmin(np.abs(shown - z)))
         pole, time = poles[index % len(poles)], picture.time
-        for axes in (ax, *ax.child_axes):
+        for axes in (ax, *insets(ax)):
             for old in [
                 a for a in (*axes.lines, *axes.texts) if a.get_gid() == "click"
             ]:
@@ -71,12 +72,12 @@ def explain_clicks(ax: Axes, picture: Picture) -> None:
         )
         box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "0.5"}
         note = ax.text(
-            0.98,
-            0.03,
+            0.02,
+            0.97,
             text,
             transform=ax.transAxes,
-            ha="right",
-            va="bottom",
+            ha="left",
+            va="top",
             fontsize="small",
             bbox=box,
             gid="click",

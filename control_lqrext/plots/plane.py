@@ -10,7 +10,7 @@ from matplotlib.text import Annotation
 from ..numerics.arrays import Array
 from ..numerics.timebase import Timebase
 
-GRID = {"colors": "0.86", "linewidths": 0.5, "zorder": 0}
+GRID: dict[str, Any] = {"colors": "0.86", "linewidths": 0.5, "zorder": 0}
 GRID_TEXT: dict[str, Any] = {
     "color": "0.55",
     "fontsize": "xx-small",
@@ -30,7 +30,7 @@ class View(NamedTuple):
 
     @classmethod
     def about(cls, points: Array, aspect: float = 1.4, margin: float = 0.08) -> "View":
-        """Return a view of the points and their conjugates, `aspect` times as wide as high."""
+        """Return a view of the points and their conjugates; `aspect` is width / height."""
         points = points[np.isfinite(points)]
         low, high, top = points.real.min(), points.real.max(), np.abs(points.imag).max()
         height = (
@@ -92,7 +92,9 @@ def draw_grid(ax: Axes, time: Timebase, view: View) -> None:
     if time.discrete:
         spokes = [np.exp(ray * np.linspace(0, np.pi / ray.imag, 200)) for ray in rays]
         rings = [np.exp(arc * np.pi * w) for w in (0.2, 0.4, 0.6, 0.8, 1)]
-        places = [spoke[95].conjugate() for spoke in spokes] if view.width < 5 else []
+        places = (
+            [spoke[135].conjugate() for spoke in spokes[:2]] if view.width < 5 else []
+        )
     else:
         spokes = [ray * np.array([0, 1e3 * np.abs(view.corners).max()]) for ray in rays]
         ticks = ax.get_xticks()
@@ -121,16 +123,27 @@ def draw_grid(ax: Axes, time: Timebase, view: View) -> None:
 
 
 def draw_arrow(
-    ax: Axes, curve: Array, view: View, color: Any, at: float = 0.5
+    ax: Axes,
+    curve: Array,
+    view: View,
+    color: Any,
+    at: float = 0.5,
+    avoid: Array | None = None,
 ) -> list[Annotation]:
     """Put an arrowhead part of the way along what shows of a curve, if that is long."""
     inside = view.holds(curve)
     lengths = np.where(inside[1:] & inside[:-1], np.abs(np.diff(curve)), 0)
+    travelled = np.cumsum(lengths)
     if not lengths.sum() > 0.07 * view.width:
         return []
-    k = np.searchsorted(np.cumsum(lengths), at * lengths.sum())
-    step = curve[k + 1] - curve[k]
-    tip = curve[k] + step * (at * lengths.sum() - lengths[:k].sum()) / lengths[k]
+    marks = travelled[-1] * (at + np.array([0, -0.08, 0.08, -0.16, 0.16]))
+    k = np.searchsorted(travelled, marks)
+    steps = curve[k + 1] - curve[k]
+    tips = curve[k + 1] - steps * (travelled[k] - marks) / lengths[k]
+    room = np.abs(tips[:, None] - ([] if avoid is None else avoid)).min(
+        axis=1, initial=0.03 * view.width
+    )
+    tip, step = tips[room.argmax()], steps[room.argmax()]
     tail = tip - 1e-3 * view.width * step / abs(step)
     head = {
         "arrowstyle": "-|>",
@@ -177,8 +190,10 @@ class Labeller:
         )
         self.taken = np.append(self.taken, centre + x + 1j * y[:, None])
 
-    def place(self, z: complex, text: str, width: float, color: Any) -> bool:
-        """Label a point with a text `width` points wide, if there is room."""
+    def place(
+        self, z: complex, text: str, width: float, color: Any, rivals: Array
+    ) -> bool:
+        """Label a point with a text `width` points wide, where no rival point is nearer."""
         half = complex(width / 2 + 1, 5.5)
         for side in (1 + 1j, -1 + 1j, 1j, 1, -1, -1j, 1 - 1j, -1 - 1j):
             gap = 2.5 if side.real and side.imag else 4.5
@@ -188,8 +203,13 @@ class Labeller:
             centre = z + offset * self.point
             near = (self.taken - centre) / self.point
             box = centre + self.point * half * np.array([-1, 1])
-            if self.view.holds(box).all() and not np.any(
-                (abs(near.real) < half.real) & (abs(near.imag) < half.imag)
+            own = np.abs(rivals - centre).min() >= abs(z - centre) * (1 - 1e-9)
+            if (
+                own
+                and self.view.holds(box).all()
+                and not np.any(
+                    (abs(near.real) < half.real) & (abs(near.imag) < half.imag)
+                )
             ):
                 label = self.ax.annotate(
                     text,

@@ -57,7 +57,7 @@ def eigenvalue_polar_plot(
     Examples
     --------
     >>> import control_lqrext as lx
-    >>> cplt = lx.eigenvalue_polar_plot(lx.plants.aircraft(), **lx.plants.aircraft_weights())
+    >>> cplt = lx.eigenvalue_polar_plot(lx.plants.thompson_5_3())
     >>> cplt.axes.shape
     (2, 1)
     """

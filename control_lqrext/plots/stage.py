@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from ..errors import LqrError
 from .branches import Picture, draw_asymptotes, draw_branches, draw_marks
-from .canvas import Canvas, line_lists
+from .canvas import Canvas, insets, line_lists
 from .plane import Labeller, View, draw_axes, draw_grid
 
-# Where the close view sits, as parts of the axes: left, bottom, width and height.
-INSET = (0.075, 0.07, 0.3, 0.35)
+# Where the close view may sit, as parts of the axes: left, bottom, width and height.
+INSETS = (0.685, 0.07, 0.3, 0.35), (0.015, 0.07, 0.3, 0.35)
 
 
 def compose(
@@ -37,7 +37,7 @@ def compose(
         ax.set(xlabel="Real", ylabel="Imaginary")
         draw_axes(ax, time.discrete)
         if inset and not (xlim or ylim) and (close := pictures[0].crowd(view)):
-            _add_inset(ax, close, time.discrete)
+            _add_inset(ax, close, pictures[0])
     if grid:
         draw_grid(ax, time, view)
     styles = [canvas.next_style() for _ in pictures]
@@ -45,20 +45,32 @@ def compose(
     for row, (picture, style, label) in enumerate(zip(pictures, styles, labels)):
         for column, lines in enumerate(draw_branches(ax, picture, style, label)):
             canvas.record(lines, row, column)
-        for small in ax.child_axes:
+        for small in insets(ax):
             draw_branches(small, picture, style)
         if asymptotes:
             draw_asymptotes(ax, picture, style)
-    for axes in (ax, *ax.child_axes):
-        labeller = _labeller(axes)
-        for picture, style in zip(pictures, styles):
-            draw_marks(axes, picture, style, labeller)
+    for axes in (ax, *insets(ax)):
+        _mark(axes, pictures, styles)
+
+
+def _mark(ax: Axes, pictures: list[Picture], styles: list[dict[str, Any]]) -> None:
+    labeller = _labeller(ax)
+    for picture, style in zip(pictures, styles):
+        draw_marks(ax, picture, style, labeller)
 
 
 def _view(
     ax: Axes, pictures: list[Picture], is_new: bool, xlim: Any, ylim: Any
 ) -> View:
     view = View.about(np.concatenate([picture.interesting() for picture in pictures]))
+    if not any(p.mirror or p.time.discrete or p.crowd(view) for p in pictures):
+        # Nothing lies right of the rightmost point: give the spare room to the left.
+        right = max(p.interesting().real.max() for p in pictures) + 0.07 * view.width
+        view = (
+            view._replace(left=right - view.width, right=right)
+            if right < view.right
+            else view
+        )
     if not is_new:
         view = View.about(np.append(view.corners, View.of(ax).corners), margin=0)
     if xlim is not None:
@@ -66,10 +78,19 @@ def _view(
     return View(*view[:2], *(view[2:] if ylim is None else ylim))
 
 
-def _add_inset(ax: Axes, close: View, circle: bool) -> None:
-    small = ax.inset_axes(INSET, zorder=5)
+def _box(view: View, place: Any) -> View:
+    """Return the part of a view that a rectangle of the axes covers."""
+    left, height = view.left + place[0] * view.width, view.top - view.bottom
+    bottom = view.bottom + place[1] * height
+    return View(left, left + place[2] * view.width, bottom, bottom + place[3] * height)
+
+
+def _add_inset(ax: Axes, close: View, picture: Picture) -> None:
+    points = np.concatenate(picture.curves)
+    place = min(INSETS, key=lambda place: _box(View.of(ax), place).holds(points).sum())
+    small = ax.inset_axes(place, zorder=5)
     close.show(small)
-    draw_axes(small, circle)
+    draw_axes(small, picture.time.discrete)
     small.tick_params(labelsize="xx-small", length=2, pad=1)
     small.locator_params(nbins=3)
     small.ticklabel_format(useOffset=False)
@@ -88,10 +109,11 @@ def _labeller(ax: Axes) -> Labeller:
         if text.get_text():
             x, y = getattr(text, "xy", text.get_position())
             labeller.reserve(complex(x, y), labeller.point * (12 + 7j))
-    if ax.child_axes:
-        size = complex(INSET[2] * view.width, INSET[3] * (view.top - view.bottom))
-        corner = complex(
-            view.left + INSET[0] * view.width, view.bottom * (1 - 2 * INSET[1])
-        )
-        labeller.reserve(corner + size / 2, 0.55 * size)
+    for small in insets(ax):
+        locator: Any = small.get_axes_locator()
+        place = locator(small, None).transformed(ax.figure.transSubfigure)
+        low, high = _box(
+            view, place.transformed(ax.transAxes.inverted()).bounds
+        ).corners
+        labeller.reserve((low + high) / 2, 0.55 * (high - low))
     return labeller

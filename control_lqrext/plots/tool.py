@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import control
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.artist import Artist
@@ -18,7 +17,7 @@ from ..numerics.response import free_response
 from ..problem import Problem, make_problem
 from .blitting import Blitter
 from .branches import Picture
-from .canvas import Canvas, line_properties, titled
+from .canvas import Canvas, control_style, insets, line_properties, titled
 from .nyquist import NEAR_CRITICAL, draw_critical_point, draw_loop, draw_margins
 from .picking import on_click
 from .plane import View
@@ -135,7 +134,7 @@ class LqrTool:
         locus.set_title("Locus: click on a branch")
         self._marks = [
             ax.plot([], [], "ks", markersize=5, zorder=6)[0]
-            for ax in (locus, *locus.child_axes)
+            for ax in (locus, *insets(locus))
         ]
         nyquist.set_title("Nyquist curve and forbidden disk")
         draw_critical_point(nyquist)
@@ -282,5 +281,5 @@ def lqr_tool(
         if x0 is None
         else as_vector(x0, "x0", plant.n)
     )
-    with plt.rc_context({**control.rcParams, **(rcParams or {})}):
+    with control_style(rcParams):
         return LqrTool(problem, None if rho is None else as_rho(rho), x0, title, line)

@@ -38,8 +38,8 @@ def bryson(x_max: Any, u_max: Any, sys: Any = None) -> Weights:
     ([[4.0, 0.0], [0.0, 0.0]], [[0.01]])
     """
     plant = None if sys is None else make_plant(sys)
-    x, states = _limits(x_max, "x_max", plant and plant.states)
-    u, inputs = _limits(u_max, "u_max", plant and plant.inputs)
+    x, states = _limits(x_max, "x_max", plant.states if plant else None)
+    u, inputs = _limits(u_max, "u_max", plant.inputs if plant else None)
     if np.isinf(u).any():
         raise LqrError(
             f"u_max has no finite limit for {inputs[np.isinf(u).argmax()]}: every input "

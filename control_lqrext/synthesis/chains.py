@@ -11,7 +11,7 @@ from .modes import NEARLY_SINGULAR, check_condition
 
 
 def chains(A: Array, driven: Array, orders: Sequence[int]) -> Array:
-    """Return A^i times each column of `driven`, for i below its order; the last ones last."""
+    """Return A^i times each column, for i below its order; the top of each chain last."""
     lower, last = [], []
     for x, order in zip(driven.T, orders):
         for _ in range(order - 1):

@@ -1,4 +1,4 @@
-"""The inverse problem: for which weights, if any, is a given gain optimal?"""
+"""The inverse problem: the weights, if any, for which a given gain is optimal."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -266,6 +266,7 @@ def _offence(plant: Plant, K: Array, R: Array, curvature: Array) -> Optimality:
     if lopsided:
         return Optimality("RKB is not symmetric")
     warn(
-        "Kalman's inequality holds, but no Q was found that gives K back: the verdict is doubtful"
+        "Kalman's inequality holds, but no Q was found that gives K back: the "
+        "verdict is doubtful"
     )
     return Optimality("no semidefinite Q was found that gives this gain back")

@@ -113,8 +113,9 @@ class Modes:
 
     def misfit(self, vectors: Array) -> Array:
         """Return the distance of each vector from its wish, relative to the wish."""
-        wanted = np.linalg.norm(np.nan_to_num(self.wishes), axis=0)
-        missed = np.linalg.norm(np.nan_to_num(vectors - self.wishes), axis=0)
+        given = ~np.isnan(self.wishes)
+        wanted = np.linalg.norm(np.where(given, self.wishes, 0), axis=0)
+        missed = np.linalg.norm(np.where(given, vectors - self.wishes, 0), axis=0)
         return missed / np.where(wanted > 0, wanted, 1)
 
 

@@ -94,7 +94,7 @@ def _demands(
     solver: Solver, damping: Any, decay_rate: Any, max_speed: Any
 ) -> list[Slack]:
     time, delays = solver.plane.time, np.sum(solver.fixed == 0)
-    measures = {
+    measures: dict[str, tuple[Any, int, Slack]] = {
         "damping": (damping, 1, lambda s: time.damping(s).min()),
         "decay_rate": (decay_rate, 1, lambda s: -time.to_continuous(s).real.max()),
         "max_speed": (
@@ -108,8 +108,8 @@ def _demands(
         return lambda s: sign * (min(measure(s) / limit, 1e6) - 1) + ROUNDING
 
     demands = [
-        slack(as_positive(limit, name), *rest)
-        for name, (limit, *rest) in measures.items()
+        slack(as_positive(limit, name), sign, measure)
+        for name, (limit, sign, measure) in measures.items()
         if limit is not None
     ]
     if not demands:

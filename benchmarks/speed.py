@@ -1,0 +1,108 @@
+"""The time of a locus, as a ratio to a loop of control.lqr in the same run."""
+
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+import control_lqrext as lx
+
+from .accuracy import peer_poles
+from .structures import structure
+
+RHO = np.logspace(4, -6, 300)
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def ratio(plant: dict, rho: np.ndarray = RHO) -> tuple[float, float]:
+    """Return the best times of the locus and of the loop, which take turns.
+
+    For a large plant the loop is timed on evenly spaced values of rho, and scaled.
+    """
+    n = len(plant["A"])
+    some = rho[:: 1 if n < 50 else 10 if n < 200 else 30]
+    ours, loop = [], []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for _ in range(15 if n < 12 else 5 if n < 200 else 2 if n < 400 else 1):
+            ours.append(
+                _seconds(
+                    lambda: lx.lqr_locus_map(plant["sys"], rho=rho, **plant["weights"])
+                )
+            )
+            loop.append(_seconds(lambda: [peer_poles(plant, value) for value in some]))
+    return min(ours), min(loop) * len(rho) / len(some)
+
+
+def _structure(n: int, m: int, full_weight: bool = False, **options: float) -> dict:
+    sys = structure(n, m, **options)
+    weights = {"Q": np.eye(n)} if full_weight else {}
+    Q = weights.get("Q", sys.C.T @ sys.C)
+    return {
+        "sys": sys,
+        "weights": weights,
+        "A": sys.A,
+        "B": sys.B,
+        "Q": Q,
+        "R": np.eye(m),
+        "dt": sys.dt,
+    }
+
+
+def _print_row(name: str, ours: float, loop: float) -> None:
+    print(f"{name:32}{ours:<10.3g}{loop:<10.3g}{loop / ours:.3g}x", flush=True)
+
+
+def report(plants: list[dict]) -> None:
+    """Print the speed on structures and large models, and the worst on the others."""
+    rows = {
+        f"n = {n}, m = {m}": _structure(n, m)
+        for n, m in ((4, 2), (30, 3), (100, 3), (300, 3))
+    }
+    rows["n = 100, discrete"] = _structure(100, 3, dt=0.01)
+    rows["n = 100, Q = I"] = _structure(100, 3, full_weight=True)
+    rows["n = 100, rigid-body mode"] = _structure(100, 3, rigid=True)
+    large = ("mor_cd_player", "mor_iss", "mor_beam")
+    rows |= {plant["name"]: plant for plant in plants if plant["name"] in large}
+    print(f"{'300 values of rho':32}ours [s]  loop [s]  ratio")
+    for name, plant in rows.items():
+        _print_row(name, *ratio(plant))
+    others = {
+        plant["name"]: ratio(plant, RHO if len(plant["A"]) < 400 else RHO[:60])
+        for plant in plants
+        if plant["name"] not in large
+    }
+    for name in sorted(others, key=lambda name: others[name][1] / others[name][0])[:4]:
+        _print_row(name, *others[name])
+    if others:
+        median = np.median([loop / ours for ours, loop in others.values()])
+        print(
+            f"Those were the worst of {len(others)} other plants; the median is {median:.2g}x"
+        )
+    huge = structure(1000, 3)
+    tracemalloc.start()
+    seconds = _seconds(lambda: lx.lqr_locus_map(huge, rho=RHO))
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    print(f"n = 1000, m = 3: {seconds:.0f} s, with {peak:.0f} MB of arrays at the peak")
+
+
+def report_designer() -> None:
+    """Print the time of one update of lqr_tool, drawing included."""
+    for n, m in ((4, 1), (10, 3)):
+        tool = lx.lqr_tool(structure(n, m))
+        values = np.linspace(tool.slider.valmin, tool.slider.valmax, 30)
+        times = [
+            _seconds(lambda x=x, tool=tool: tool.slider.set_val(x)) for x in values
+        ]
+        median, worst = 1e3 * np.median(times), 1e3 * max(times[1:])
+        print(
+            f"lqr_tool at n = {n}, m = {m}: {median:.0f} ms an update, at most {worst:.0f}"
+        )

@@ -1,0 +1,111 @@
+"""Every public function takes the same forms of a plant, and every result prints."""
+
+import dataclasses
+import inspect
+import runpy
+
+import control
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import scipy.signal
+from numpy.testing import assert_allclose
+
+import control_lqrext as lx
+from tests.support import published
+
+A, B = np.array([[0, 1], [-2, -1]]), np.array([[0], [1]])
+ONE = {"rho": [1, 2]}
+# The further arguments of each function that takes a plant.
+CALLS = {
+    "assign_eigenstructure": (([-1, -2],), {}),
+    "feedback_asymptotes": (([1, 1],), {}),
+    "feedback_sensitivity": (([1, 1], 3), {}),
+    "find_rho": ((), {"max_speed": 5}),
+    "generic_approximation": (([1, 0],), {"rho": 1, "tol": 0.1}),
+    "harvey_stein": (([-1],), {}),
+    "ialsf": (([-1],), {}),
+    "inverse_lqr": (([1, 2],), {}),
+    "is_optimal": (([1, 2],), {}),
+    "mimo_root_locus_map": (([1, 1], [1]), {}),
+    "mimo_root_locus_plot": (([1, 1], [1]), {}),
+    "return_difference": (([1, 2],), {}),
+    "same_asymptotes": (((1, 1), (2, 2)), {}),
+    "same_gain": (((1, 1), (2, 2)), {}),
+    "ltr": ((), {"q": 1}),
+    "ltr_plot": ((), {"q": 1}),
+    **dict.fromkeys(
+        [
+            "eigenvalue_polar_plot",
+            "lqe_locus_map",
+            "lqr_locus_map",
+            "lqr_locus_plot",
+            "margin_sweep_map",
+            "margin_sweep_plot",
+            "reciprocal_root_locus",
+            "symmetric_root_locus",
+        ],
+        ((), ONE),
+    ),
+}
+NO_PLANT = {"bryson", "fit_butterworth"}
+FUNCTIONS = [name for name in lx.__all__ if inspect.isfunction(getattr(lx, name))]
+
+
+def content(result):
+    """The numbers or the text of any result."""
+    if isinstance(result, control.ControlPlot):
+        lines = [line for lines in result.lines.flat for line in lines]
+        plt.close(result.figure)
+        return str([line.get_xydata().round(9).tolist() for line in lines])
+    if isinstance(result, control.StateSpace):
+        return str(result(1j))
+    return str(result.K if isinstance(result, lx.LqrTool) else result).replace(
+        "y[", "x["
+    )
+
+
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - NO_PLANT))
+def test_same_forms_of_a_plant(name):
+    function, (args, keywords) = getattr(lx, name), CALLS.get(name, ((), {}))
+    b = np.eye(2, dtype=int) if name == "loop_margins" else B
+    forms = [
+        (control.ss(A, b, np.eye(2), 0),),
+        (A.tolist(), b.astype(np.uint8)),
+        (("0 1; -2 -1", b),),
+        (scipy.signal.StateSpace(A, b, np.eye(2), 0 * b),),
+    ]
+    found = function(*forms[0], *args, **keywords)
+    if dataclasses.is_dataclass(found):
+        assert found.__dataclass_params__.frozen
+        assert "<table>" in found._repr_html_()
+    expected = content(found)
+    for form in forms[1:]:
+        assert content(function(*form, *args, **keywords, dt=0)) == expected
+    with pytest.raises(lx.LqrError, match="A contains NaN"):
+        function(A * np.nan, b, *args, **keywords)
+    with pytest.raises(TypeError):
+        function(A, b, *args, **keywords, no_such_keyword=1)
+
+
+def test_everything_public_has_an_example():
+    public = [getattr(lx, name) for name in lx.__all__ if name != "plants"]
+    public += [getattr(lx.plants, name) for name in lx.plants.__all__]
+    assert [x.__name__ for x in public if ">>>" not in x.__doc__] == []
+
+
+@pytest.mark.parametrize("name", ["aircraft", "3_1", "4_1", "5_1", "5_2", "5_3"])
+def test_plants_are_the_published_ones(name):
+    is_thesis = name != "aircraft"
+    data = published(f"thompson_example_{name}" if is_thesis else name)["inputs"]
+    plant = getattr(lx.plants, f"thompson_{name}" if is_thesis else name)()
+    assert_allclose(plant.A, data["A"])
+    assert_allclose(plant.B, data["B"])
+    assert_allclose(plant.C, data.get("C", data.get("H", np.eye(4))))
+
+
+def test_main_prints_and_saves(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_module("control_lqrext", run_name="__main__")
+    assert "9.73 dB" in capsys.readouterr().out
+    assert plt.imread(tmp_path / "lqr_locus.png").std() > 0.01
