@@ -74,7 +74,8 @@ def aircraft() -> control.StateSpace:
 
     Notes
     -----
-    A[0, 0] = -0.158 is as printed; -0.0158 may have been meant.
+    A[0, 0] = -0.158 is as printed; -0.0158 may have been meant. The signal names are
+    read from the structure of the matrices.
 
     References
     ----------

@@ -30,7 +30,7 @@ def eigenloci(closed: ClosedLoop) -> Eigenloci:
     w = np.union1d(np.logspace(low, high, int(8 * (high - low))), peaks[peaks > 0])
     values = closed.eigenvalues(w)
     for _ in range(8):
-        steps = np.flatnonzero(_jumps(values) > 0.03)
+        steps = np.flatnonzero(_jumps(values) > 0.05)
         if not steps.size or len(w) > 6000:
             break
         new = np.sqrt(w[steps] * w[steps + 1])
@@ -38,9 +38,21 @@ def eigenloci(closed: ClosedLoop) -> Eigenloci:
         values = np.insert(values, steps + 1, closed.eigenvalues(new), axis=0)
     ends = closed.eigenvalues(np.array([0, np.inf]))
     values = np.vstack([ends[0], values, ends[1]])
-    for k in range(1, len(values) * (closed.T.m > 1)):
-        values[k] = values[k, best_match(values[k - 1], values[k])]
+    values = _continuous(values)
     return Eigenloci(np.concatenate([[0], w, [np.inf]]), values)
+
+
+def _continuous(values: Array) -> Array:
+    """Reorder each row so that the columns are curves."""
+    own = np.arange(values.shape[1])
+    nearest = np.abs(values[:-1, :, None] - values[1:, None]).argmin(axis=2)
+    order, result = own, values.copy()
+    changes = np.flatnonzero((nearest != own).any(axis=1))
+    for k, end in zip(changes, [*changes[1:], len(values)]):
+        clear = len(set(nearest[k])) == len(own)
+        order = (nearest[k] if clear else best_match(values[k], values[k + 1]))[order]
+        result[k + 1 : end + 1] = values[k + 1 : end + 1, order]
+    return result
 
 
 def _jumps(values: Array) -> Array:

@@ -94,7 +94,7 @@ def _triangles(
         / ax.figure.dpi
     )
     numbered = numbered and values.size <= MAX_NUMBERED_CELLS
-    largest, lines = max(np.abs(values).max(), 1e-3), []
+    largest, lines = max(np.abs(values).max(), 0.05), []
     for (i, j), value in np.ndenumerate(values):
         if abs(value) > 0.005 * largest:
             size = min(0.7 * cell, 20) * np.sqrt(abs(value) / largest)

@@ -10,7 +10,6 @@ from matplotlib.widgets import Slider
 from ..errors import LqrError
 from ..inputs import as_rho, as_vector, takes_plant
 from ..locus.lqr import LqrLocus, compute_locus
-from ..margins.loop import decibels
 from ..margins.lqr import LqrMargins, compute_margins
 from ..numerics.arrays import Array
 from ..numerics.response import free_response
@@ -21,7 +20,7 @@ from .canvas import Canvas, control_style, insets, line_properties, titled
 from .nyquist import NEAR_CRITICAL, draw_critical_point, draw_loop, draw_margins
 from .picking import on_click
 from .plane import View
-from .responses import ResponsePanel
+from .panels import MarginTable, ResponsePanel
 from .stage import compose
 
 
@@ -153,14 +152,17 @@ class LqrTool:
                 self.axes["effort"], plant.inputs, "Effort", plant.time.discrete, True
             ),
         ]
-        margins.set_axis_off()
-        self._text = margins.text(
-            0, 1, "", va="top", family="monospace", fontsize="small"
-        )
+        self._table = MarginTable(margins)
 
     def _moving(self) -> list[Artist]:
         panels = [artist for panel in self._panels for artist in panel.artists]
-        return [*self._marks, *self._curves, *panels, self._text, self.axes["slider"]]
+        return [
+            *self._marks,
+            *self._curves,
+            *panels,
+            *self._table.artists,
+            self.axes["slider"],
+        ]
 
     def _choose(self, rho: float) -> None:
         self.margins = compute_margins(self._problem, rho)
@@ -198,31 +200,8 @@ class LqrTool:
         times, x = free_response(plant.A - plant.B @ self.K, self._x0, plant.time)
         for panel, output in zip(self._panels, (plant.C - plant.D @ self.K, -self.K)):
             panel.show(times, x @ output.T)
-        self._text.set_text(
-            _summary(self.margins, self._problem.time.damping(self.poles).min()) + note
-        )
+        self._table.show(self.margins, plant.time.damping(self.poles).min(), note)
         self.slider.valtext.set_text(f"{self.rho:.4g}")
-
-
-def _summary(margins: LqrMargins, damping: float) -> str:
-    columns = [
-        [m.radius, *decibels(m.gain), m.phase] if m else [np.nan] * 4
-        for m in (margins.guaranteed, margins.achieved)
-    ]
-    names = "radius", "lower gain, dB", "upper gain, dB", "phase, deg"
-    rows = [
-        f"{name:15}{a:11.4g}{b:11.4g}".replace("nan", "  -")
-        for name, a, b in zip(names, *columns)
-    ]
-    return "\n".join(
-        [
-            f"{'guaranteed':>26}{'achieved':>11}",
-            *rows,
-            "",
-            f"least damping {damping:.3g}",
-            "",
-        ]
-    )
 
 
 @takes_plant

@@ -146,10 +146,9 @@ def test_designer_follows_real_events(dt):
             control.initial_response(closed, times[:20], [1, 0]).outputs,
             atol=1e-6,
         )
-        assert (
-            f"{tool.margins.achieved.phase:.4g}"
-            in tool.axes["margins"].texts[0].get_text()
-        )
+        assert f"{tool.margins.achieved.phase:.4g}" in [
+            t.get_text() for t in tool.axes["margins"].texts
+        ]
         assert pole_error(points(tool._marks[0]), closed.poles()) < 1e-6
 
     mouse(tool.axes["slider"], 2 + 0.5j, "button_press_event")

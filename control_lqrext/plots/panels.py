@@ -1,9 +1,11 @@
-"""A panel of time responses whose scales follow the signals."""
+"""The panels of the designer that show responses and margins."""
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from ..margins.loop import decibels
+from ..margins.lqr import LqrMargins
 from ..numerics.arrays import Array
 from .canvas import DASHES
 
@@ -55,3 +57,36 @@ class ResponsePanel:
         low, high = np.min(signals, initial=0), np.max(signals, initial=0)
         pad = 0.08 * (high - low) or 1
         self.ax.set(xlim=(0, times[-1]), ylim=(low - pad, high + pad))
+
+
+class MarginTable:
+    """Guaranteed beside achieved margins. Text is slow to draw, so only numbers move."""
+
+    ROWS = (
+        "radius",
+        "lower gain [dB]",
+        "upper gain [dB]",
+        "phase [deg]",
+        "least damping",
+    )
+
+    def __init__(self, ax: Axes) -> None:
+        ax.set_axis_off()
+        columns, heights = (0.65, 0.92), 0.8 - 0.14 * np.arange(len(self.ROWS))
+        for x, name in zip(columns, ("guaranteed", "achieved")):
+            ax.text(x, 0.94, name, ha="right", weight="bold")
+        for y, name in zip(heights, self.ROWS):
+            ax.text(0.08, y, name)
+        self._cells = [ax.text(x, y, "", ha="right") for x in columns for y in heights]
+        self._note = ax.text(0.08, 0.05, "", color="C3")
+        self.artists: list[Artist] = [*self._cells, self._note]
+
+    def show(self, margins: LqrMargins, damping: float, note: str) -> None:
+        """Fill in the numbers of a design."""
+        promised, achieved = (
+            [m.radius, *decibels(m.gain), m.phase] if m else [np.nan] * 4
+            for m in (margins.guaranteed, margins.achieved)
+        )
+        for cell, value in zip(self._cells, [*promised, np.nan, *achieved, damping]):
+            cell.set_text("" if np.isnan(value) else f"{value:.4g}")
+        self._note.set_text(note)
