@@ -83,9 +83,7 @@ def report(plants: list[dict]) -> None:
         _print_row(name, *others[name])
     if others:
         median = np.median([loop / ours for ours, loop in others.values()])
-        print(
-            f"Those were the worst of {len(others)} other plants; the median is {median:.2g}x"
-        )
+        print(f"The worst of {len(others)} other plants; the median is {median:.2g}x")
     huge = structure(1000, 3)
     tracemalloc.start()
     seconds = _seconds(lambda: lx.lqr_locus_map(huge, rho=RHO))

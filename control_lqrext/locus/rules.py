@@ -210,6 +210,8 @@ def _real_axis(gain: float, roots: Array) -> tuple[tuple[float, float], ...]:
 def _breakaway(gain: float, zeros: Array, poles: Array) -> tuple[Array, Array]:
     """Return the points of the locus at which F' = 0, and their rho."""
     roots = np.append(zeros, poles)
+    if not roots.size:
+        return roots.real, roots.real
     same = np.abs(roots[:, None] - roots) <= 1e-9 * np.abs(roots)
     order = np.bincount(
         same.argmax(axis=1), np.repeat([1, -1], [len(zeros), len(poles)]), len(roots)

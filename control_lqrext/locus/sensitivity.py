@@ -77,7 +77,9 @@ class Linearization:
         """Warn that the marked poles have no derivative."""
         if missing.any():
             modes = format_modes(self.poles[missing], self.solver.plane.time)
-            warn(f"no derivative exists for {what} of the multiple {modes}: it is NaN")
+            warn(
+                f"no derivative exists for {what} of {modes}, a multiple pole: it is NaN"
+            )
 
     def sensitivity(self, change: Array, travel: int = 0) -> Sensitivity:
         """Differentiate along a change of T.

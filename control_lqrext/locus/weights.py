@@ -1,6 +1,6 @@
 """Which weight moves which pole."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..numerics.arrays import Array, frozen
 from ..plant import Plant
 from ..problem import make_problem, weighted_output
 from ..report import Report, Table
+from ..riccati import make_solver
 from .sensitivity import LqrLinearization
 
 
@@ -113,6 +114,16 @@ def weight_sensitivity(
         change = point.change(C[[j]], D[[j]], values[j].reshape(1, 1))
         for space in point.spaces:
             rates[space.columns, j] = space.derivatives(change)[0]
+    at_origin = point.poles == 0
+    if np.isnan(rates[at_origin]).any():
+        # Poles of delays have no eigenvectors to go by, but seldom leave the origin.
+        more = np.diag(np.sqrt(values) * np.linspace(0.3, 0.7, len(values)))[: -plant.m]
+        M, F = np.vstack([problem.M, more @ C]), np.vstack([problem.F, more @ D])
+        if (
+            np.sum(make_solver(replace(problem, M=M, F=F)).fixed == 0)
+            == at_origin.sum()
+        ):
+            rates[at_origin] = 0
     point.warn_of(np.isnan(rates.sum(axis=1)), "the position")
     signals = plant.states if name == "Q" else plant.outputs
     names = *(f"{name}[{x}]" for x in signals), *(f"R[{u}]" for u in plant.inputs)

@@ -26,7 +26,14 @@ class Candidate(NamedTuple):
     S: Array
 
 
-def nearest_weights(
+class Attempt(NamedTuple):
+    """One run of the solver; `feasible` is None where it could not tell."""
+
+    candidate: Candidate | None
+    feasible: bool | None
+
+
+def attempts(
     cvxpy: ModuleType,
     A: Array,
     B: Array,
@@ -34,28 +41,32 @@ def nearest_weights(
     R: Array | None,
     time: Timebase,
     tol: float,
-) -> Iterator[Candidate]:
-    """Yield weights for which a stabilizing K is stationary, from several settings.
+) -> Iterator[Attempt]:
+    """Look for weights for which a stabilizing K is stationary, in several settings.
 
-    Their Q has its negative part cut off, so the caller must verify them. A free R is
-    made as well conditioned as possible. `tol` is the relative error of K.
+    A candidate's Q has its negative part cut off, so the caller must verify it. A free
+    R is made as well conditioned as possible. `tol` is the relative error of K.
     """
-    flow = A - time.discrete * np.eye(len(A)) - B @ K
-    d = system_scaling(System(flow, B, K, 0 * K @ B))
-    balanced = System(flow, B, K, 0 * K @ B).scaled(d)
-    for T in (_even_cost(balanced, time), np.eye(len(A))):
+    closed = System(A - time.discrete * np.eye(len(A)) - B @ K, B, K, 0 * K @ B)
+    # K takes no part in the scaling, which would magnify the noise in its zeros.
+    d, ones = system_scaling(closed._replace(C=0 * K)), np.ones(len(A))
+    for units, evened in ((d, True), (d, False), (ones, True)):
+        flow, B, K, _ = scaled = closed.scaled(units)
+        T = _even_cost(scaled, time) if evened else np.eye(len(A))
         inverse = np.linalg.inv(T)
-        family = _stationary(
-            inverse @ balanced.A @ T, inverse @ balanced.B, balanced.C @ T, R, time, tol
-        )
-        for accuracy in (1e-12, 1e-8):
-            if found := family and _most_definite(cvxpy, family, accuracy):
-                back = inverse / d
-                size = 1.0 if R is None else np.trace(R) / np.trace(found.R)
-                weight = found.R if R is None else R
-                yield Candidate(
-                    found.H @ back * size**0.5, weight, back.T @ found.S @ back * size
-                )
+        family = _stationary(inverse @ flow @ T, inverse @ B, K @ T, R, time, tol)
+        if family is None:
+            yield Attempt(None, False)
+            continue
+        for accuracy, price in ((1e-12, 1e-9), (1e-9, 0)):
+            found, feasible = _most_definite(cvxpy, family, accuracy, price)
+            yield Attempt(found and _mapped_back(found, inverse / units, R), feasible)
+
+
+def _mapped_back(found: Candidate, back: Array, R: Array | None) -> Candidate:
+    size = 1.0 if R is None else np.trace(R) / np.trace(found.R)
+    weight = found.R if R is None else R
+    return Candidate(found.H @ back * size**0.5, weight, back.T @ found.S @ back * size)
 
 
 def _even_cost(closed: System, time: Timebase) -> Array:
@@ -63,10 +74,12 @@ def _even_cost(closed: System, time: Timebase) -> Array:
     identity = np.eye(closed.n)
     cost = closed.C.T @ closed.C
     cost = cost + identity * (1e-4 * np.linalg.norm(cost) or 1)
-    if time.discrete:
-        S = scipy.linalg.solve_discrete_lyapunov(closed.A.T + identity, cost)
-    else:
-        S = scipy.linalg.solve_continuous_lyapunov(closed.A.T, -cost)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # rough coordinates will do
+        if time.discrete:
+            S = scipy.linalg.solve_discrete_lyapunov(closed.A.T + identity, cost)
+        else:
+            S = scipy.linalg.solve_continuous_lyapunov(closed.A.T, -cost)
     values, vectors = np.linalg.eigh(S)
     return vectors / np.sqrt((values / values[-1]).clip(1e-12))
 
@@ -95,8 +108,10 @@ def _stationary(
     The equations are redundant, which interior-point solvers do not bear.
     """
     (n, m), rate = B.shape, np.linalg.norm(flow, 2)
-    # Inputs in units in which each has unit effect; time in units of the closed loop.
+    # Inputs in units of equal cost, or else effect; time in units of the closed loop.
     unit = np.linalg.norm(B, axis=0) / rate
+    if R is not None:
+        unit = np.sqrt(np.diag(R)) * (unit / np.sqrt(np.diag(R))).max()
     unit[unit == 0] = 1
     flow, B, K = flow / rate, B / unit / rate, K * unit[:, None]
     step, S = rate * time.discrete, _symmetric_basis(n)
@@ -123,8 +138,9 @@ def _stationary(
 
 
 def _most_definite(
-    cvxpy: ModuleType, family: _Family, accuracy: float
-) -> Candidate | None:
+    cvxpy: ModuleType, family: _Family, accuracy: float, price: float
+) -> Attempt:
+    """Solve once; a `price` on the size of Q keeps it bounded, but may hide a solution."""
     count, n, m = len(family.Q), family.Q.shape[1], family.R.shape[1]
     x, negative, least = (
         cvxpy.Variable(count),
@@ -140,19 +156,22 @@ def _most_definite(
         R - least * np.eye(m) >> 0,
         cvxpy.trace(R) == 1,
     ]
-    objective = cvxpy.Maximize(least / PENALTY - negative - 1e-9 * cvxpy.trace(Q) / n)
+    objective = cvxpy.Maximize(least / PENALTY - negative - price * cvxpy.trace(Q) / n)
+    program = cvxpy.Problem(objective, constraints)
     settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
     with warnings.catch_warnings(), suppress(cvxpy.SolverError):
         warnings.simplefilter("ignore")  # the caller verifies the answer itself
-        cvxpy.Problem(objective, constraints).solve(
-            "CLARABEL", accept_unknown=True, **settings
-        )
+        program.solve("CLARABEL", accept_unknown=True, **settings)
+    feasible = None
+    if program.status == "infeasible":
+        feasible = False
+    elif program.status == "optimal" and not price:
+        feasible = bool(program.value > -1e-8)
     if x.value is None or not least.value > 1e-9:
-        return None
+        return Attempt(None, feasible)
     Q, R, S = (symmetric_part(np.tensordot(x.value, X, 1)) for X in family[:3])
     values, vectors = np.linalg.eigh(Q)
     R = R * np.outer(family.unit, family.unit)
     size = np.trace(R) / m
-    return Candidate(
-        (vectors * np.sqrt(values.clip(0) / size)).T[values > 0], R / size, S / size
-    )
+    H = (vectors * np.sqrt(values.clip(0) / size)).T[values > 0]
+    return Attempt(Candidate(H, R / size, S / size), feasible)

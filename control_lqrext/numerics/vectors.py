@@ -17,9 +17,11 @@ def null_vectors(
     the vectors accurate, where a singular value decomposition would not.
     """
     # Off a multiple root by more than its error, all its vectors grow alike.
-    for offset in (10,) if count > 1 else (0, 1e-3, 1, 100):
-        X = equilibrated_inverse((T + offset * blur * slope)[None])[0]
-        if np.isfinite(X).all():
+    # A long Jordan chain overflows the inverse, until the offset is large.
+    for offset in (10, 1e5, 1e8, 1e10, 1e11) if count > 1 else (0, 1e-3, 1, 100):
+        with np.errstate(all="ignore"):
+            X = equilibrated_inverse((T + offset * blur * slope)[None])[0]
+        if np.all(np.abs(X) < 1e290):
             break
     sides = []
     for inverse, weight in ((X, slope), (X.T, slope.T)):

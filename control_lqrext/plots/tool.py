@@ -18,9 +18,9 @@ from .blitting import Blitter
 from .branches import Picture
 from .canvas import Canvas, control_style, insets, line_properties, titled
 from .nyquist import NEAR_CRITICAL, draw_critical_point, draw_loop, draw_margins
+from .panels import MarginTable, ResponsePanel
 from .picking import on_click
 from .plane import View
-from .panels import MarginTable, ResponsePanel
 from .stage import compose
 
 

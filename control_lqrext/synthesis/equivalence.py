@@ -99,13 +99,20 @@ def _cheap_discrete_weight(problem: Problem) -> Array:
     """Return a semidefinite equivalent of Q, from the Riccati solution at next to no R."""
     A, B, Q = problem.A, problem.B, problem.Q
     R = np.diag(1e-13 * np.diag(np.abs(B.T) @ np.abs(Q) @ np.abs(B)) + 1e-100)
-    found = solve_riccati(
-        Riccati(A, B, problem.M, problem.F, Q, problem.N, R), problem.time
+    cheap, dearer = (
+        solve_riccati(
+            Riccati(A, B, problem.M, problem.F, Q, problem.N, x * R), problem.time
+        )
+        for x in (1, 100)
     )
-    if found is None:
+    if cheap is None or dearer is None:
         return Q
-    BS = B.T @ found.S
-    return symmetric_part(BS.T @ np.linalg.pinv(BS @ B, 1e-8, hermitian=True) @ BS)
+    values, vectors = np.linalg.eigh(B.T @ cheap.S @ B)
+    # What shrinks with R would vanish with it.
+    lasting = np.abs(np.linalg.eigvalsh(B.T @ dearer.S @ B) - values) < 0.5 * values
+    lasting &= values > 1e-12 * values[-1]
+    H = (vectors[:, lasting] / np.sqrt(values[lasting])).T @ B.T @ cheap.S
+    return H.T @ H
 
 
 def _spectral_factor(problem: Problem) -> SpectralFactor:

@@ -15,7 +15,7 @@ from ..inputs import as_matrix, as_positive, takes_plant
 from ..numerics.arrays import Array, symmetric_part
 from ..numerics.crossings import close_loop, peak_gain
 from ..numerics.factor import whitening
-from ..numerics.lmi import Candidate, nearest_weights
+from ..numerics.lmi import attempts
 from ..numerics.scaling import system_scaling
 from ..numerics.spectral import spectral_factor
 from ..numerics.system import System
@@ -159,29 +159,58 @@ def _judge(plant: Plant, K: Any, R: Any, tol: float) -> Optimality:
     if not time.is_stable(poles):
         modes = format_modes(poles[time.not_stable(poles)], time)
         return Optimality(f"the closed loop is unstable, in {modes}")
-    candidates: Iterable[Candidate] = [
-        Candidate(np.empty((0, plant.n)), R, 0 * plant.A)
-    ]
     if R is None or time.discrete:
-        candidates = nearest_weights(_cvxpy(plant), plant.A, plant.B, K, R, time, tol)
-    first = None
-    for found in candidates:
-        first = first or found
-        exact = [] if time.discrete else _spectral_factors(plant, K, found.R)
-        for H in chain(exact, [found.H]):
-            if H is not None and _distance(plant, K, H, found.R) <= tol:
-                weights = Weights(
-                    H.T @ H, found.R, _states=plant.states, _inputs=plant.inputs
-                )
-                return Optimality(
-                    "a semidefinite Q gives this gain back", weights=weights
-                )
-    if first is None:
-        which = "any positive definite R" if R is None else "this R"
-        return Optimality(f"K solves no Riccati equation with {which}")
-    return _offence(
-        plant, K, first.R, first.R + time.discrete * plant.B.T @ first.S @ plant.B
+        return _judge_by_program(plant, K, R, tol)
+    verdict = _confirmed(plant, K, R, _spectral_factors(plant, K, R), tol)
+    if verdict is None and (verdict := _offence(plant, K, R, R)) is None:
+        return _undecided()
+    return verdict
+
+
+def _judge_by_program(
+    plant: Plant, K: Array, R: Array | None, tol: float
+) -> Optimality:
+    cvxpy, time = _cvxpy(plant), plant.time
+    runs = []
+    for run in attempts(cvxpy, plant.A, plant.B, K, R, time, tol):
+        runs.append(run)
+        if found := run.candidate:
+            exact = [] if time.discrete else _spectral_factors(plant, K, found.R)
+            if verdict := _confirmed(plant, K, found.R, chain(exact, [found.H]), tol):
+                return verdict
+    if R is None:
+        # Where the program is too badly conditioned to find R, the usual one may do.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)
+            if verdict := _judge(plant, K, 1, tol):
+                return verdict
+    if {run.feasible for run in runs} - {None} != {False}:
+        return _undecided()
+    if found := next((run.candidate for run in runs if run.candidate), None):
+        curvature = found.R + time.discrete * plant.B.T @ found.S @ plant.B
+        if (offence := _offence(plant, K, found.R, curvature)) is not None:
+            return offence
+    which = "any positive definite R" if R is None else "this R"
+    return Optimality(f"K solves no Riccati equation with {which} and a semidefinite Q")
+
+
+def _confirmed(
+    plant: Plant, K: Array, R: Array, factors: Iterable[Array | None], tol: float
+) -> Optimality | None:
+    """Return the verdict for the first factor of Q that gives K back, if one does."""
+    for H in factors:
+        if H is not None and _distance(plant, K, H, R) <= tol:
+            weights = Weights(H.T @ H, R, _states=plant.states, _inputs=plant.inputs)
+            return Optimality("a semidefinite Q gives this gain back", weights=weights)
+    return None
+
+
+def _undecided() -> Optimality:
+    warn(
+        "no Q was found that gives K back, but none could be ruled out: the verdict is "
+        "doubtful. K may be on the edge of optimality; give R, or raise tol"
     )
+    return Optimality("no semidefinite Q was found that gives this gain back")
 
 
 class _MissingExtra(LqrError, ImportError):
@@ -240,10 +269,10 @@ def _distance(plant: Plant, K: Array, H: Array, R: Array) -> float:
             return np.inf
 
 
-def _offence(plant: Plant, K: Array, R: Array, curvature: Array) -> Optimality:
+def _offence(plant: Plant, K: Array, R: Array, curvature: Array) -> Optimality | None:
     """Find where T^H curvature T >= R fails worst, for the return difference T."""
     if np.linalg.eigvalsh(curvature)[0] <= 0:
-        return Optimality("the Riccati solution for K is not semidefinite")
+        return None
     closed = close_loop(System(plant.A, plant.B, K, 0 * R), plant.time)
     A, B, C, D = closed.T
     into, out = whitening(curvature), np.linalg.inv(whitening(R))
@@ -263,10 +292,4 @@ def _offence(plant: Plant, K: Array, R: Array, curvature: Array) -> Optimality:
             f"difference is {1 / peak:.{3 if peak > 1.01 else 12}g} times what it must be",
             frequency,
         )
-    if lopsided:
-        return Optimality("RKB is not symmetric")
-    warn(
-        "Kalman's inequality holds, but no Q was found that gives K back: the "
-        "verdict is doubtful"
-    )
-    return Optimality("no semidefinite Q was found that gives this gain back")
+    return Optimality("RKB is not symmetric") if lopsided else None

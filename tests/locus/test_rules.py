@@ -76,3 +76,12 @@ def test_rules_describe_the_computed_locus(seed):
 def test_several_inputs_are_refused():
     with pytest.raises(lx.LqrError, match="one input"):
         lx.locus_rules(lx.plants.aircraft())
+
+
+def test_plant_that_is_one_delay():
+    rules = lx.locus_rules(control.tf(2, [1, 0, 0], 1))
+    assert (rules.origin_poles, rules.gain, rules.real_axis) == (
+        2,
+        pytest.approx(4),
+        (),
+    )

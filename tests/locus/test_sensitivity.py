@@ -1,3 +1,4 @@
+import control
 import numpy as np
 import pytest
 import scipy.linalg
@@ -95,3 +96,11 @@ def test_a_weight_splits_identical_channels():
     A, B = (scipy.linalg.block_diag(X, X) for X in ([[0, 1], [0, 0]], [[0], [1]]))
     result = lx.weight_sensitivity(A, B, [1, 0, 1, 0])
     assert_allclose(np.sort(result.dfrequency[:, 0]), [0, 0, 0.25, 0.25], atol=1e-8)
+
+
+def test_poles_of_a_delay_do_not_move():
+    plant = control.ss(control.tf(1, [1, -0.5, 0, 0, 0], 1))
+    result = lx.weight_sensitivity(plant)
+    assert not result.dpoles[:3].any()
+    up, down = (lx.lqr(plant, R=np.exp(t)).E[3] for t in (1e-4, -1e-4))
+    assert result.dpoles[3, 1] == pytest.approx((up - down) / 2e-4)

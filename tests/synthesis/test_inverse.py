@@ -1,5 +1,6 @@
 import sys
 
+import control
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -80,3 +81,9 @@ def test_without_cvxpy(monkeypatch):
     assert lx.is_optimal(plant, K, 1)
     with pytest.raises(ImportError, match="pip install cvxpy"):
         lx.inverse_lqr(plant, K)
+
+
+def test_plant_of_pure_delays():
+    plant = control.ss(control.tf([1, 0.5, -2], [1, 0, 0, 0], 1))
+    K = lx.lqr(plant).K
+    assert_allclose(lx.lqr(plant, *lx.inverse_lqr(plant, K)).K, K, atol=1e-6)
