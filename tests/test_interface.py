@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
+import pickle
 import runpy
+from pathlib import Path
 
 import control
 import matplotlib.pyplot as plt
@@ -109,3 +111,17 @@ def test_main_prints_and_saves(tmp_path, monkeypatch, capsys):
     runpy.run_module("control_lqrext", run_name="__main__")
     assert "9.73 dB" in capsys.readouterr().out
     assert plt.imread(tmp_path / "lqr_locus.png").std() > 0.01
+
+
+def test_readme_example(capsys):
+    readme = (Path(__file__).parents[1] / "README.md").read_text()
+    exec(readme.split("```python")[1].split("```")[0], {})
+    assert "60 deg" in capsys.readouterr().out
+
+
+def test_a_locus_passes_between_processes():
+    locus = lx.lqr_locus_map(lx.plants.thompson_5_2())
+    copy = pickle.loads(pickle.dumps(locus))
+    assert_allclose(copy.loci, locus.loci)
+    assert_allclose(copy.departure_angles, locus.departure_angles)
+    assert_allclose(copy._solver.poles_at(2)[0], locus._solver.poles_at(2)[0])

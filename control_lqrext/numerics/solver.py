@@ -60,10 +60,21 @@ class Solver:
         self.starts = time.stabilized(self.open_loop) if mirrored else self.open_loop
         # The relative error to aim for; a large plant has more rounding.
         self.tolerance = 5e-9 if self.n <= 64 else 2e-8
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
         # Called with the tolerances of the points just solved, to show progress.
         self.on_solved: Callable[[Array], object] = lambda tolerance: None
         self._equations: list[ModalEquation] = []
         self._unbuilt = self._modal_equations()
+
+    def __getstate__(self) -> dict[str, object]:
+        # Results hold their solver, and must pickle to pass between processes.
+        return {k: v for k, v in vars(self).items() if k != "on_solved" and k[0] != "_"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._start_afresh()
 
     @cached_property
     def _balanced(self) -> System:

@@ -51,9 +51,9 @@ def inverse(X: Array) -> Array:
 
 def _inverse_of_three(X: Array) -> Array:
     """Invert by one pivoted elimination and a 2 x 2 inverse: LAPACK is slow this small."""
-    points = np.arange(X.shape[2])
-    rows = (np.abs(X[:, 0]).argmax(axis=0) + np.arange(3)[:, None]) % 3
-    X = X[rows, :, points].transpose(0, 2, 1)
+    largest = np.abs(X[:, 0]).argmax(axis=0)
+    second, third = largest == 1, largest == 2
+    X = np.where(second, X[[1, 0, 2]], np.where(third, X[::-1], X))
     pivot = 1 / X[0, 0]
     below, right = X[1:, 0] * pivot, X[0, 1:] * pivot
     Y = np.empty(X.shape, complex)
@@ -61,6 +61,4 @@ def _inverse_of_three(X: Array) -> Array:
     Y[1:, 0] = -(rest * below).sum(axis=1)
     Y[0] = -(right[:, None] * Y[1:]).sum(axis=0)
     Y[0, 0] += pivot
-    unpivoted = np.empty_like(Y)
-    unpivoted[:, rows, points] = Y
-    return unpivoted
+    return np.where(second, Y[:, [1, 0, 2]], np.where(third, Y[:, ::-1], Y))

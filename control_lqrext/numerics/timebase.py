@@ -65,11 +65,6 @@ class Timebase:
             return poles / np.abs(np.where(poles == 0, 1, poles)) + (poles == 0)
         return 1j * poles.imag + 0.0
 
-    def boundary(self, omega: Any) -> Array:
-        """Return the boundary points of frequencies in rad per unit of time."""
-        omega = np.asarray(omega, float)
-        return np.exp(1j * omega * self.dt) if self.discrete else 1j * omega
-
     def to_continuous(self, poles: Any) -> Array:
         """Return s itself, or log(z) / dt; dt=True counts as one."""
         poles = np.asarray(poles, complex)

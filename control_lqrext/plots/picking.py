@@ -15,9 +15,9 @@ REACH_IN_PIXELS = 12
 
 
 def on_click(
-    ax: Axes, picture: Picture, respond: Callable[[Axes, float, complex], None]
+    ax: Axes, picture: Picture, respond: Callable[[float, complex], None]
 ) -> None:
-    """Call `respond` with the axes, the parameter and the point, for clicks on a branch."""
+    """Call `respond` with the parameter and the point, for clicks on a branch."""
     witness = ax.lines[-1]
 
     def handle(event: Any) -> None:
@@ -30,7 +30,7 @@ def on_click(
         pixel = np.ptp(event.inaxes.get_xlim()) / event.inaxes.bbox.width
         value, distance = _nearest(picture, z)
         if distance <= REACH_IN_PIXELS * pixel:
-            respond(event.inaxes, value, z)
+            respond(value, z)
 
     ax.figure.canvas.mpl_connect("button_press_event", handle)
 
@@ -53,7 +53,7 @@ def _nearest(picture: Picture, z: complex) -> tuple[float, float]:
 def explain_clicks(ax: Axes, picture: Picture) -> None:
     """Let a click show its point of the locus, and mark the other poles there."""
 
-    def respond(clicked: Axes, value: float, z: complex) -> None:
+    def respond(value: float, z: complex) -> None:
         poles = picture.poles_at(value)
         shown = picture.with_mirror(poles)
         index = int(np.nanargmin(np.abs(shown - z)))

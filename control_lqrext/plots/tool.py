@@ -86,7 +86,7 @@ class LqrTool:
         on_click(
             self.axes["locus"],
             self._picture,
-            lambda ax, rho, z: self.slider.set_val(np.log10(rho)),
+            lambda rho, _: self.slider.set_val(np.log10(rho)),
         )
         self._blitter = Blitter(self.figure, self._moving)
         self._show()
