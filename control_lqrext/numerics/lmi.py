@@ -161,7 +161,7 @@ def _most_definite(
     settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
     with warnings.catch_warnings(), suppress(cvxpy.SolverError):
         warnings.simplefilter("ignore")  # the caller verifies the answer itself
-        program.solve("CLARABEL", accept_unknown=True, **settings)
+        program.solve("CLARABEL", **settings)
     feasible = None
     if program.status == "infeasible":
         feasible = False
