@@ -9,8 +9,8 @@ and its conjugate; they bracket the crossings, which are then solved to full acc
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -24,6 +24,9 @@ from .timebase import Timebase
 
 # Gain limits beyond 1 / NEGLIGIBLE or below NEGLIGIBLE cannot be told from none.
 NEGLIGIBLE = 1e-12
+
+# How far an eigenvalue is from the line that it is to cross.
+Level = Callable[[Any], Any]
 
 
 class Limit(NamedTuple):
@@ -226,48 +229,66 @@ def _candidates(closed: ClosedLoop, sign: int, offset: float) -> Array:
     return _axis_zeros(System(A, B, np.hstack([one.C, sign * two.C]), D), closed.shift)
 
 
-def _crossings(
-    closed: ClosedLoop, candidates: Array, level: Callable[[Array], Array]
-) -> tuple[Array, Array]:
-    """Return the points w at which an eigenvalue of T has level zero, and those values."""
+def _brackets(closed: ClosedLoop, candidates: Array) -> Array:
+    """Return points from zero to infinity that close in on each candidate."""
     speeds = np.abs(closed.poles)
     # The other points catch what rounding may have taken from the candidates.
-    knots = np.concatenate(
-        [candidates, speeds, [speeds.min() / 1e4, speeds.max() * 1e4]]
-    )
-    knots = np.unique(knots)
+    others = [*speeds, speeds.min() / 1e4, speeds.max() * 1e4]
+    knots = np.union1d(np.outer([1 - 1e-7, 1 + 1e-7], candidates), others)
     knots = knots[np.append(True, np.diff(knots) > 1e-9 * knots[1:])]
-    w = np.sort(np.concatenate([[0, np.inf], knots, np.sqrt(knots[1:] * knots[:-1])]))
+    return np.sort(
+        np.concatenate([[0, np.inf], knots, np.sqrt(knots[1:] * knots[:-1])])
+    )
 
-    size = np.abs(closed.eigenvalues(w))
+
+def _crossings(
+    closed: ClosedLoop, candidates: Array, level: Level
+) -> tuple[Array, Array]:
+    """Return the points w at which an eigenvalue of T has level zero, and those values."""
+    w = _brackets(closed, candidates)
+    values = closed.eigenvalues(w)
+    size = np.abs(values)
     # Eigenvalues that are zero at every frequency are left out: their sign is noise.
     rank = np.sum(size > NEGLIGIBLE * size.max(axis=1, keepdims=True), axis=1).max()
-
-    def ranked(w: Array) -> Array:
-        values = closed.eigenvalues(w)
-        rows = np.arange(len(w))[:, None]
-        values = values[rows, np.argsort(-np.abs(values), axis=1)[:, :rank]]
-        return values[rows, np.argsort(level(values), axis=1)]
-
-    def height(x: float, j: int) -> float:
-        return float(level(ranked(np.array([x]))[0, j]))
-
-    values = ranked(w)
-    size = np.abs(values)
-    touching = np.abs(level(values)) <= 1e-7 * size
+    values = _ranked(values, rank, level)
+    size, height = np.abs(values), np.abs(level(values))
     # Far out, an eigenvalue nears the real axis without reaching it.
-    inside = (
-        (size > 1e-6)
-        & (np.abs(values - 1) > 1e-6)
-        & (np.abs(level(values)) <= 1e-11 * size)
-    )
-    touching[1:-1] = inside[1:-1]
+    touching = (size > 1e-6) & (np.abs(values - 1) > 1e-6) & (height <= 1e-11 * size)
+    touching[[0, -1]] = (height <= 1e-7 * size)[[0, -1]]
     found = [(w[k], values[k, j]) for k, j in np.argwhere(touching)]
+
+    def at(j: int, x: float) -> complex:
+        return _ranked(closed.eigenvalues(np.array([x])), rank, level)[0, j]
+
     for k, j in np.argwhere(level(values[1:-2]) * level(values[2:-1]) < 0):
-        ends = w[k + 1], w[k + 2]
-        if height(ends[0], j) * height(ends[1], j) <= 0:
-            root = brentq(height, *ends, args=(j,), xtol=1e-300, rtol=1e-14, disp=False)
-            found.append((root, ranked(np.array([root]))[0, j]))
+        ends = slice(k + 1, k + 3)
+        found.append(_root(partial(at, j), dict(zip(w[ends], values[ends, j])), level))
     points, crossing = np.array(found, complex).reshape(-1, 2).T
     clear = np.abs(crossing) > NEGLIGIBLE * max(1, size.max(initial=0))
     return points.real[clear], crossing[clear]
+
+
+def _ranked(values: Array, rank: int, level: Level) -> Array:
+    """Return the `rank` largest of each row by rising level, which is continuous in w."""
+    rows = np.arange(len(values))[:, None]
+    values = values[rows, np.argsort(-np.abs(values), axis=1)[:, :rank]]
+    return values[rows, np.argsort(level(values), axis=1)]
+
+
+def _root(
+    at: Callable[[float], complex], known: dict[float, complex], level: Level
+) -> tuple[float, complex]:
+    """Return where an eigenvalue crosses between two `known` points, and its value."""
+    (low, a), (high, b) = known.items()
+    if high < 1.00001 * low and abs(b - a) <= 1e-6 * min(abs(a), abs(1 - a)):
+        # Over so short a step, a straight line is exact to working precision.
+        t = level(a) / (level(a) - level(b))
+        return low + t * (high - low), a + t * (b - a)
+
+    def height(x: float) -> float:
+        if x not in known:
+            known[x] = at(x)
+        return level(known[x])
+
+    root = brentq(height, low, high, xtol=1e-300, rtol=1e-13, disp=False)
+    return root, known[root]

@@ -1,5 +1,7 @@
 """The panels of the designer that show responses and margins."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -31,7 +33,15 @@ class ResponsePanel:
             )[0]
             for i, name in enumerate(names)
         ]
-        ax.set(ylabel=label, xlabel="Time" if timed else "")
+        # As plain text, the labels are not drawn again with the ticks on each update.
+        place: dict[str, Any] = {
+            "transform": ax.transAxes,
+            "size": "small",
+            "ha": "center",
+            "va": "center",
+        }
+        ax.text(-0.14, 0.5, label, rotation=90, **place)
+        ax.text(0.5, -0.32, "Time" if timed else "", **place)
         ax.locator_params(axis="x", nbins=4)
         ax.locator_params(axis="y", nbins=3)
         ax.xaxis.set_visible(timed)
@@ -70,7 +80,7 @@ class MarginTable:
         "least damping",
     )
 
-    def __init__(self, ax: Axes) -> None:
+    def __init__(self, ax: Axes, guarantee_varies: bool) -> None:
         ax.set_axis_off()
         columns, heights = (0.65, 0.92), 0.8 - 0.14 * np.arange(len(self.ROWS))
         for x, name in zip(columns, ("guaranteed", "achieved")):
@@ -79,7 +89,8 @@ class MarginTable:
             ax.text(0.08, y, name)
         self._cells = [ax.text(x, y, "", ha="right") for x in columns for y in heights]
         self._note = ax.text(0.08, 0.05, "", color="C3")
-        self.artists: list[Artist] = [*self._cells, self._note]
+        moving = self._cells[0 if guarantee_varies else len(self.ROWS) :]
+        self.artists: list[Artist] = [*moving, self._note]
 
     def show(self, margins: LqrMargins, damping: float, note: str) -> None:
         """Fill in the numbers of a design."""

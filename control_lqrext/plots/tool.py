@@ -152,7 +152,7 @@ class LqrTool:
                 self.axes["effort"], plant.inputs, "Effort", plant.time.discrete, True
             ),
         ]
-        self._table = MarginTable(margins)
+        self._table = MarginTable(margins, plant.time.discrete or bool(plant.D.any()))
 
     def _moving(self) -> list[Artist]:
         panels = [artist for panel in self._panels for artist in panel.artists]
