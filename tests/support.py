@@ -149,6 +149,14 @@ def assert_angles(points, angles, rows, turn=0):
         assert angle_error(angles[k] + turn, row["computed"]) < 1e-6
 
 
+def assert_end_angles(locus, example, case):
+    """Check the published angles at which the branches of a locus start and end."""
+    departure = results(example, "departure_angle", case=case)
+    approach = results(example, "approach_angle", case=case)
+    assert_angles(locus.poles, locus.departure_angles, departure)
+    assert_angles(locus.zeros, locus.arrival_angles, approach, 180)
+
+
 def truth_floor(plant):
     """Below this size the error of a benchmark pole counts absolutely."""
     return (

@@ -156,9 +156,8 @@ def _at_signed_gains(solver: Solver, feedback: Feedback, gains: Array) -> Branch
     positive = some._replace(loci=some.loci[:count], error=some.error[:count])
     branches = _with_open_loop(positive, gains)
     if (negative := gains < 0).any():
-        loop, plant = feedback.loop, feedback.plant
-        opposite = loop._replace(C=-loop.C, D=-loop.D)
-        solver = Solver(opposite, plant.time, False, plant.poles)
+        plant = feedback.plant
+        solver = Solver(feedback.loop.negated(), plant.time, False, plant.poles)
         other = at_gains(solver, -gains[negative])
         order = best_match(branches.starts, other.starts)
         branches.loci[negative] = other.loci[:, order]

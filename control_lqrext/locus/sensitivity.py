@@ -224,7 +224,7 @@ def feedback_sensitivity(
     feedback, gain = make_feedback(sys, K, dt), as_matrix(gain, "gain", 1, 1)[0, 0]
     feedback.require_well_posed(np.array([gain]))
     sign, plant = -1 if gain < 0 else 1, feedback.plant
-    loop = feedback.loop._replace(C=sign * feedback.loop.C, D=sign * feedback.loop.D)
+    loop = feedback.loop.negated() if gain < 0 else feedback.loop
     solver, d = Solver(loop, plant.time, False, plant.poles), system_scaling(loop)
     pencil = feedback_pencil(loop.scaled(d), solver.plane)
     E = np.diag(pencil.E)

@@ -35,9 +35,7 @@ def high_gain_limits(
     """Find the limits of the roots of phi det(I + gain L)."""
     ranks = Ranks(tol)
     loop, fixed, _ = without_hidden(loop, eigenvalues(loop.A, time), time)
-    stairs = staircase(
-        loop, ranks, float(time.discrete and np.trace(loop.A) > loop.n / 2)
-    )
+    stairs = staircase(loop, ranks, time.pole_centre(loop.A))
     orders, invertible = stairs.orders, len(stairs.orders) == loop.m
     if invertible and len(set(orders)) == 1:
         leaving, rank = _uniform_bundles(loop, orders[0]), loop.m

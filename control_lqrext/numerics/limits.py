@@ -45,7 +45,7 @@ def cheap_limits(
     system, fixed, _ = without_hidden(system, eigenvalues(system.A, time), time)
     if time.discrete:
         system = without_delays(system)[0]
-    shift = float(time.discrete and np.trace(system.A) > system.n / 2)
+    shift = time.pole_centre(system.A)
     right = staircase(system, ranks, shift)
     count = system.n - sum(right.orders)
     sides = [_ends(right, whitening, time)] if right.reduced else []

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .arrays import EPS, NOISE, Array
-from .scaling import system_scaling, typical_speed
+from .scaling import system_scaling
 from .system import System
 
 DEFAULT_TOL = 1e-12
@@ -134,7 +134,7 @@ def _hold(
 def _normalized(system: System, shift: float) -> tuple[System, float, Array, Array]:
     """Return three copies of unit size, and the scales of time, inputs and outputs."""
     system = system._replace(A=system.A - shift * np.eye(system.n))
-    balanced = system.scaled(system_scaling(system, typical_speed(system.A)))
+    balanced = system.scaled(system_scaling(system))
     A, B, C = map(_without_noise, system[:3], balanced[:3], (None, 0, 1))
     D = system.D
     rate = float(

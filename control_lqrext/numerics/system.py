@@ -36,6 +36,10 @@ class System(NamedTuple):
         """Return the dual system."""
         return System(self.A.T, self.C.T, self.B.T, self.D.T)
 
+    def negated(self) -> "System":
+        """Return the system with the opposite output."""
+        return self._replace(C=-self.C, D=-self.D)
+
     def scaled(self, d: Array) -> "System":
         """Return the system in the states x / d."""
         A, B, C, D = self

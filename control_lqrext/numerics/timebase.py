@@ -29,6 +29,10 @@ class Timebase:
         """The name of the stability boundary."""
         return "unit circle" if self.discrete else "imaginary axis"
 
+    def pole_centre(self, A: Array) -> float:
+        """Return the point about which the poles lie: 1 if sampled fast, else 0."""
+        return float(self.discrete and np.trace(A) > len(A) / 2)
+
     def growth(self, poles: Any) -> Array:
         """Return the distance beyond the stability boundary; negative is stable."""
         return np.abs(poles) - 1 if self.discrete else np.real(poles)

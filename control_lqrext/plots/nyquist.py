@@ -70,9 +70,7 @@ def lqr_nyquist_plot(
         if canvas.is_new:
             draw_critical_point(canvas.ax)
         else:
-            view = View.about(
-                np.append(view.corners, View.of(canvas.ax).corners), margin=0
-            )
+            view = view.joined(View.of(canvas.ax))
         view.show(canvas.ax)
         for design, text in zip(designs, labels_for(label, names)):
             style, alone = canvas.next_style(), canvas.is_new and len(designs) == 1

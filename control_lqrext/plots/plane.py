@@ -59,6 +59,10 @@ class View(NamedTuple):
         """Two opposite corners."""
         return np.array([self.left + 1j * self.bottom, self.right + 1j * self.top])
 
+    def joined(self, other: "View") -> "View":
+        """Return a view that holds this one and the other."""
+        return View.about(np.append(self.corners, other.corners), margin=0)
+
     def holds(self, points: Array, margin: float = 0.0) -> Array:
         """Mark the points that are inside by `margin`, a part of the width."""
         pad, x, y = margin * self.width, points.real, points.imag

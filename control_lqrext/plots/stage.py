@@ -62,17 +62,18 @@ def _mark(ax: Axes, pictures: list[Picture], styles: list[dict[str, Any]]) -> No
 def _view(
     ax: Axes, pictures: list[Picture], is_new: bool, xlim: Any, ylim: Any
 ) -> View:
-    view = View.about(np.concatenate([picture.interesting() for picture in pictures]))
+    points = np.concatenate([picture.interesting() for picture in pictures])
+    view = View.about(points)
     if not any(p.mirror or p.time.discrete or p.crowd(view) for p in pictures):
         # Nothing lies right of the rightmost point: give the spare room to the left.
-        right = max(p.interesting().real.max() for p in pictures) + 0.07 * view.width
+        right = points.real.max() + 0.07 * view.width
         view = (
             view._replace(left=right - view.width, right=right)
             if right < view.right
             else view
         )
     if not is_new:
-        view = View.about(np.append(view.corners, View.of(ax).corners), margin=0)
+        view = view.joined(View.of(ax))
     if xlim is not None:
         view = View.about(np.array(xlim, complex), margin=0)
     return View(*view[:2], *(view[2:] if ylim is None else ylim))

@@ -4,7 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import control_lqrext as lx
-from tests.support import angle_error, assert_angles, published, random_plant, results
+from tests.support import (
+    angle_error,
+    assert_end_angles,
+    published,
+    random_plant,
+)
 
 
 @pytest.mark.parametrize("case", "123456")
@@ -12,17 +17,7 @@ def test_thompson_table_4_2(case):
     example, plant = published("thompson_example_4_1"), lx.plants.thompson_4_1()
     data = example["inputs"]["cases"][case]
     locus = lx.lqr_locus_map((plant.A, plant.B, data["H"]), R=data["R"], rho=1)
-    assert_angles(
-        locus.poles,
-        locus.departure_angles,
-        results(example, "departure_angle", case=case),
-    )
-    assert_angles(
-        locus.zeros,
-        locus.arrival_angles,
-        results(example, "approach_angle", case=case),
-        180,
-    )
+    assert_end_angles(locus, example, case)
 
 
 @pytest.mark.parametrize(

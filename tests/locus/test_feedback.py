@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import control_lqrext as lx
 from tests.support import (
     assert_angles,
+    assert_end_angles,
     assert_listed,
     pole_error,
     published,
@@ -24,17 +25,7 @@ def test_thompson_tables_3_1_and_3_2(case):
     locus = lx.mimo_root_locus_map(plant, K, 1 / np.array(ks))
     assert_listed(locus.poles, results(example, "open_loop_pole"))
     assert_listed(locus.zeros, results(example, "zero"))
-    assert_angles(
-        locus.poles,
-        locus.departure_angles,
-        results(example, "departure_angle", case=case),
-    )
-    assert_angles(
-        locus.zeros,
-        locus.arrival_angles,
-        results(example, "approach_angle", case=case),
-        180,
-    )
+    assert_end_angles(locus, example, case)
     for k, poles in zip(ks, locus.loci):
         assert_listed(poles, results(example, "pole", case=case, k=k))
         at = lx.feedback_sensitivity(plant, K, 1 / k)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import control_lqrext as lx
 from tests.support import (
     angle_error,
-    assert_angles,
+    assert_end_angles,
     pole_error,
     published,
     random_plant,
@@ -59,17 +59,7 @@ def test_thompson_example_5_1(case):
         design.F, results(example, "F", case=case)[0]["computed"], atol=1e-9
     )
     locus = design.locus()
-    assert_angles(
-        locus.poles,
-        locus.departure_angles,
-        results(example, "departure_angle", case=case),
-    )
-    assert_angles(
-        locus.zeros,
-        locus.arrival_angles,
-        results(example, "approach_angle", case=case),
-        180,
-    )
+    assert_end_angles(locus, example, case)
     angle = results(example, "asymptote_angle", case=case)[0]["computed"]
     assert angle_error(abs(locus.asymptotes.angles), angle).max() < 1e-6
 
