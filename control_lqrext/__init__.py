@@ -66,7 +66,7 @@ from .synthesis.weights import Weights
 
 compatibility.install_moved_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -5,6 +5,8 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import control
 
+from .errors import warn
+
 S = TypeVar("S", bound="Stored")
 
 
@@ -46,17 +48,30 @@ class Stored:
     """Base of the dataclasses that pickles hold: they keep their fields only.
 
     What a cached property has computed is left out, and computed again on demand, so
-    the kernels may change between releases. A field that is added needs a default.
+    the kernels may change between releases. A field that is added needs a default. A
+    field that is renamed or removed needs an entry in `_former_fields`.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    #: Today's name for each field of an earlier release; None if it is now derived.
+    _former_fields: ClassVar[dict[str, str | None]] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return {f.name: _packed(getattr(self, f.name)) for f in fields(self)}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        names = state.keys() & {f.name for f in fields(self)}
-        vars(self).update({name: _unpacked(state[name]) for name in names})
+        known = {f.name for f in fields(self)}
+        for stored_name, value in state.items():
+            name = self._former_fields.get(stored_name, stored_name)
+            if name in known:
+                vars(self)[name] = _unpacked(value)
+            # Release 0.1.0 also stored the values of cached properties.
+            elif name is not None and not hasattr(type(self), name):
+                warn(
+                    f"the stored {type(self).__name__} holds {name!r}, which this release "
+                    "does not know: open it with the release that stored it, or a later one",
+                    UserWarning,
+                )
         self.__post_init__()
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ import inspect
 import json
 import pickle
 import sys
+import warnings
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -62,6 +63,46 @@ def examples():
         "weight locus": lx.weight_locus_map(mass, [1, 0], 1, "velocity", [0, 1]),
         "filter": lx.lqe(mass, 1, 1),
         "intervals": lx.find_rho(mass, max_speed=3),
+    } | design_examples()
+
+
+def design_examples():
+    """Plants in every form, and the designs, charts and weights that come from them."""
+    mass, cart = lx.plants.double_integrator(), lx.plants.cart_pendulum()
+    lag = control.tf(1, [1, 2, 1])
+    plants = {
+        "plain": mass,
+        "discrete": lx.servo(lx.plants.double_integrator(dt=0.5)),
+        "integral": lx.servo(cart, "x"),
+        "reference gain": lx.servo(cart, "x", integral=False),
+        "transfer function": lx.servo(lag),
+        "feedthrough": lx.servo(control.ss(-1, 1, 3, -1)),
+        "spare input": lx.servo(([[-1]], [[1, 2]], [[1]]), integral=False),
+        "sampled": lx.sampled(mass, 0.2),
+        "delayed": lx.sampled(lx.servo(mass), 0.2, delay=0.3),
+    }
+    found = {}
+    for name, plant in plants.items():
+        if name != "plain":
+            found[f"plant, {name}"] = plant
+        found[f"design, {name}"] = lx.lqr_design(plant, step=0.5)
+    delayed = plants["delayed"]
+    # These weights meet their specifications, so that no search can change them.
+    wanted = {"settling_time": 30, "max_state": {"velocity": 2}, "phase_margin": 20}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lx.AccuracyWarning)
+        missed = lx.tune_weights(lag, max_input=0.5)
+    return found | {
+        "design, delayed with a filter": lx.lqr_design(delayed, QN=1, RN=0.01),
+        "chart, delayed": lx.design_chart_map(delayed, rho=[10, 1]),
+        "tuned, delayed": lx.tune_weights(delayed, [1, 1, 1], 1, **wanted),
+        "tuned, transfer function": lx.tune_weights(lag, 1, 1, overshoot=50),
+        "tuned, no design": lx.tune_weights(cart, 1, 1, decay_rate=0.1),
+        "tuned, missed": missed,
+        "margins, sampled": lx.lqr_margins(plants["sampled"]),
+        "margins, delayed": lx.lqr_margins(delayed),
+        "sweep, sampled": lx.margin_sweep_map(plants["sampled"], rho=[10, 1]),
+        "locus, delayed": lx.lqr_locus_map(delayed, rho=[10, 1]),
     }
 
 

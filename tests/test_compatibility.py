@@ -62,7 +62,7 @@ def assert_still_callable(now, recorded):
 def test_released_names_and_signatures(path, recorded):
     module, _, name = path.rpartition(".")
     item = getattr(import_module(module), name)
-    if module not in ("control_lqrext.matlab", "control_lqrext.plants"):
+    if not module.startswith(("control_lqrext.matlab", "control_lqrext.plants")):
         assert item is getattr(lx, name)
     if isinstance(recorded, list):
         assert_still_callable(released.parameters(item), recorded)
@@ -107,10 +107,11 @@ def assert_same(found, expected):
 def assert_whole(found, name):
     assert_same(found, examples()[name])
     assert "<table>" in found._repr_html_()
-    if hasattr(found, "plot"):
+    if hasattr(found, "plot") and name != "tuned, no design":
         assert found.plot().lines.size
 
 
+@pytest.mark.filterwarnings("error:the stored")
 @pytest.mark.parametrize(("name", "data"), PICKLES)
 def test_released_pickles_open(name, data):
     assert_whole(pickle.loads(data), name)
@@ -135,3 +136,16 @@ def test_every_result_pickles_without_its_solver():
 def test_copies(duplicate):
     assert_same(duplicate(examples()["lqg margins"]), examples()["lqg margins"])
     assert not duplicate(examples()["locus"]).loci.flags.writeable
+
+
+def test_a_stored_field_is_never_dropped_in_silence():
+    margins = examples()["guaranteed margins"]
+    state = margins.__getstate__() | {"disk": 1.0}
+    with pytest.warns(UserWarning, match="holds 'disk', which this release"):
+        object.__new__(lx.Margins).__setstate__(state)
+
+
+def test_the_changelog_names_every_release():
+    changelog = (DATA.parents[1] / "docs" / "changelog.rst").read_text()
+    for version in (lx.__version__, *(release.name for release in RELEASES)):
+        assert f"\n{version}\n" in changelog

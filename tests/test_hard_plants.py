@@ -12,8 +12,9 @@ from numpy.testing import assert_allclose
 
 import control_lqrext as lx
 from benchmarks.campaign import exact
-from benchmarks.campaign.cases import Case, compleib_case, physical_case
-from benchmarks.campaign.runner import CHECKS, draw, run
+from benchmarks.campaign.cases import Case, compleib_case
+from benchmarks.campaign.regressions import replay, stored_trial
+from benchmarks.campaign.runner import CHECKS, run
 from benchmarks.worst_cases import small_plants
 from control_lqrext import matlab
 from tests.support import PLANTS, pole_error
@@ -335,48 +336,48 @@ def test_every_row_of_a_locus_holds_each_pole_once(name):
     ],
 )
 def test_cases_of_the_campaign_that_need_care(function, seed):
-    assert run(function, seed).kind in ("right", "warned")
+    assert replay(function, seed).kind in ("right", "warned")
 
 
 @pytest.mark.parametrize("seed", [20029, 20039, 20091])
 def test_poles_of_delays_under_an_indefinite_weight(seed):
-    outcome = run("equivalent_weights", seed)
+    outcome = replay("equivalent_weights", seed)
     assert outcome.kind == "right"
     assert outcome.error < 1e-9
 
 
 @pytest.mark.parametrize("seed", [30003, 30125])
 def test_canonical_weights_that_are_right_do_not_warn(seed):
-    assert run("canonical_weights", seed).kind == "right"
+    assert replay("canonical_weights", seed).kind == "right"
 
 
 def test_gain_limit_of_a_loop_whose_poles_span_thirteen_decades():
-    assert run("ltr", 40039).kind == "right"
+    assert replay("ltr", 40039).kind == "right"
 
 
 def test_gain_limit_where_the_error_of_a_pole_lies_along_the_axis():
-    assert run("ltr", 50059).kind == "right"
+    assert replay("ltr", 50059).kind == "right"
 
 
 def test_recovery_with_a_filter_too_stiff_for_plain_eigenvalues():
-    assert run("ltr", 50074).kind == "right"
+    assert replay("ltr", 50074).kind == "right"
 
 
 @pytest.mark.parametrize("seed", [70056, 70105, 70118])
 def test_ends_of_delayed_spare_inputs_depend_on_r(seed):
-    assert run("lqr_asymptotes", seed).kind == "right"
+    assert replay("lqr_asymptotes", seed).kind == "right"
 
 
 def test_the_gain_of_an_input_that_adds_little_to_the_cost():
-    assert run("lqr_design", 60005).kind == "right"
+    assert replay("lqr_design", 60005).kind == "right"
 
 
 def test_derivatives_of_a_sampled_companion_form():
-    assert run("lqr_sensitivity", 60047).error < 1e-9
+    assert replay("lqr_sensitivity", 60047).error < 1e-9
 
 
 def test_arrival_at_a_zero_where_the_first_order_vanishes():
-    case, trial = draw("mimo_root_locus_map", 60052, physical_case)
+    case, trial = stored_trial("mimo_root_locus_map", 60052)
     locus = trial.call()
     k = np.abs(locus.zeros - 1).argmin()
     branch = locus.loci[:, np.abs(locus.loci[-1] - locus.zeros[k]).argmin()]
@@ -395,45 +396,45 @@ def test_small_coefficients_of_a_slow_process_are_no_noise(integrators):
 
 
 def test_a_transfer_matrix_whose_columns_do_not_reduce_has_no_ghost_poles():
-    assert run("weight_sensitivity", 70028).kind == "right"
+    assert replay("weight_sensitivity", 70028).kind == "right"
 
 
 def test_sampling_keeps_the_small_coefficients_of_a_slow_process():
-    assert run("sampled", 100080).error < 1e-9
+    assert replay("sampled", 100080).error < 1e-9
 
 
 def test_cancelled_modes_of_a_loop_do_not_split_its_integrators():
-    assert run("ltr", 100026).kind == "right"
+    assert replay("ltr", 100026).kind == "right"
 
 
 def test_harvey_stein_with_ends_ten_decades_apart():
-    assert run("harvey_stein", 100060).kind == "right"
+    assert replay("harvey_stein", 100060).kind == "right"
 
 
 def test_a_stable_loop_with_a_cluster_of_slow_poles_is_not_called_unstable():
-    assert run("lqg_margins", 50016).kind == "right"
+    assert replay("lqg_margins", 50016).kind == "right"
 
 
 def test_an_optimal_gain_is_not_denied_halfway_through_the_search_for_r():
-    assert run("is_optimal", 40048).kind == "right"
+    assert replay("is_optimal", 40048).kind == "right"
 
 
 def test_hidden_delays_of_a_spare_input_are_zeros_at_the_origin():
-    assert run("feedback_asymptotes", 40016).error < 1e-9
+    assert replay("feedback_asymptotes", 40016).error < 1e-9
 
 
 def test_canonical_weights_keep_an_end_at_the_origin():
-    assert run("canonical_weights", 50009).kind == "right"
+    assert replay("canonical_weights", 50009).kind == "right"
 
 
 @pytest.mark.parametrize("seed", [10037, 10071])
 def test_servos_that_are_sampled_fast_are_not_refused(seed):
-    assert run("servo", seed).kind == "right"
+    assert replay("servo", seed).kind == "right"
 
 
 @pytest.mark.parametrize("seed", [3006, 3071, 3161])
 def test_poles_of_cheap_control_with_several_inputs_are_placed(seed):
-    assert run("place_weights", seed).kind == "right"
+    assert replay("place_weights", seed).kind == "right"
 
 
 @pytest.mark.skipif(not (PLANTS / "compleib").exists(), reason="set LQREXT_PLANTS")
@@ -448,57 +449,57 @@ def test_asymptote_that_is_thirteen_decades_slower_than_the_other():
     found = lx.feedback_asymptotes((np.zeros((2, 2)), B, np.eye(2)))
     slow, fast = sorted(pattern.radius(1) for pattern in found.patterns)
     assert slow * fast == pytest.approx(2.0**-56 - 2.0**-60, rel=1e-12, abs=0)
-    assert run("feedback_asymptotes", 80046).error < 1e-5
+    assert replay("feedback_asymptotes", 80046).error < 1e-5
 
 
 def test_delays_that_one_output_feeds_in_parallel_stay_at_the_origin():
-    assert run("feedback_sensitivity", 80097).error < 1e-12
+    assert replay("feedback_sensitivity", 80097).error < 1e-12
 
 
 def test_an_integrator_starts_at_one_after_delays_are_taken_out():
-    _, trial = draw("lqr_locus_map", 80034, physical_case)
+    _, trial = stored_trial("lqr_locus_map", 80034)
     assert 1 in trial.call().poles
 
 
 def test_is_optimal_weighs_the_small_entries_of_a_very_fast_gain():
-    assert run("is_optimal", 80093).kind == "right"
+    assert replay("is_optimal", 80093).kind == "right"
 
 
 @pytest.mark.parametrize(
     ("function", "seed"), [("ialsf", 80017), ("ialsf", 80055), ("harvey_stein", 80071)]
 )
 def test_ends_that_are_right_do_not_warn_of_vectors_that_nobody_chose(function, seed):
-    assert run(function, seed).kind == "right"
+    assert replay(function, seed).kind == "right"
 
 
 def test_the_higher_of_two_peaks_that_differ_in_the_fifth_digit():
-    assert run("ltr", 90057).error < 1e-6
+    assert replay("ltr", 90057).error < 1e-6
 
 
 def test_same_asymptotes_with_an_end_beside_many_delays():
-    assert run("same_asymptotes", 90081).kind == "right"
+    assert replay("same_asymptotes", 90081).kind == "right"
 
 
 @pytest.mark.parametrize("seed", [80123, 110080])
 def test_peak_input_of_a_gain_that_is_seven_decades_faster_than_the_response(seed):
-    outcome = run("design_chart_map", seed)
+    outcome = replay("design_chart_map", seed)
     assert outcome.error < 1e-7
     assert not outcome.message
 
 
 def test_pivots_of_asymptotes_far_apart_do_not_overflow():
-    assert run("mimo_root_locus_map", 110085).kind != "wrong"
+    assert replay("mimo_root_locus_map", 110085).kind != "wrong"
 
 
 @pytest.mark.parametrize(
     ("function", "seed"), [("lqr_locus_map", 120071), ("mimo_root_locus_map", 120115)]
 )
 def test_the_rigid_body_of_a_stiff_shaft_starts_at_the_origin(function, seed):
-    assert 0 in draw(function, seed, physical_case)[1].call().poles
+    assert 0 in stored_trial(function, seed)[1].call().poles
 
 
 def test_integral_action_on_a_slow_building_that_is_sampled_fast():
-    assert run("design_chart_map", 130106).kind != "refused"
+    assert replay("design_chart_map", 130106).kind != "refused"
 
 
 def test_two_delayed_copies_of_an_input_that_cancel_reach_nothing():
@@ -508,11 +509,11 @@ def test_two_delayed_copies_of_an_input_that_cancel_reach_nothing():
 
 
 def test_is_optimal_denies_nothing_where_a_free_r_slides_into_a_singular_one():
-    assert run("is_optimal", 140004).kind in ("right", "warned")
+    assert replay("is_optimal", 140004).kind in ("right", "warned")
 
 
 def test_paraconjugate_of_a_steep_plant_that_is_sampled_fast():
-    assert run("paraconjugate", 140053).error < 1e-9
+    assert replay("paraconjugate", 140053).error < 1e-9
 
 
 def test_paraconjugate_of_a_plant_with_a_zero_diagonal():
@@ -521,12 +522,12 @@ def test_paraconjugate_of_a_plant_with_a_zero_diagonal():
 
 
 def test_an_asymptote_far_slower_than_the_others_is_not_taken_for_none():
-    assert run("feedback_asymptotes", 140081).kind != "wrong"
+    assert replay("feedback_asymptotes", 140081).kind != "wrong"
 
 
 def test_an_end_that_the_staircase_sends_to_the_origin_is_noticed():
-    assert run("lqr_asymptotes", 150058).kind != "wrong"
+    assert replay("lqr_asymptotes", 150058).kind != "wrong"
 
 
 def test_a_pole_whose_mirror_overflows():
-    assert run("same_asymptotes", 150046).kind != "wrong"
+    assert replay("same_asymptotes", 150046).kind != "wrong"

@@ -51,8 +51,12 @@ def draw(
 def run(
     function: str, seed: int, source: Callable[[Generator], Case] = physical_case
 ) -> Outcome:
-    """Try one function on one case. Any error but an `LqrError` counts as wrong."""
-    case, trial = draw(function, seed, source)
+    """Try one function on the case of one seed."""
+    return judge(function, seed, *draw(function, seed, source))
+
+
+def judge(function: str, seed: int, case: Case, trial: Trial) -> Outcome:
+    """Say how a trial comes out. Any error but an `LqrError` counts as wrong."""
     outcome, start = Outcome(function, seed, case.name, "right"), time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", lx.AccuracyWarning)
