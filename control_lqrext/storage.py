@@ -69,7 +69,7 @@ class Stored:
             elif name is not None and not hasattr(type(self), name):
                 warn(
                     f"the stored {type(self).__name__} holds {name!r}, which this release "
-                    "does not know: open it with the release that stored it, or a later one",
+                    "does not know: upgrade to the release that stored it",
                     UserWarning,
                 )
         self.__post_init__()

@@ -26,6 +26,29 @@ class Weighted(NamedTuple):
     D: Array
 
 
+class RealizationWeight(np.ndarray):
+    """A state weight that the package has computed for a transfer function.
+
+    The states of a transfer function are those of our realization, which the user has not
+    seen, so a matrix Q of theirs is refused. This type marks one that does refer to that
+    realization. It is an ordinary array in all else, and scaling or copying keeps the mark.
+    """
+
+    def __array_wrap__(
+        self, array: Array, context: Any = None, return_scalar: bool = False
+    ) -> Any:
+        # NumPy would return a sum or a maximum as an array without axes.
+        return array[()] if return_scalar else array.view(RealizationWeight)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def returned_weight(Q: Array, plant: Plant) -> Array:
+    """Return a computed state weight in the form that every function takes back."""
+    return Q.view(RealizationWeight) if plant.from_transfer_function else Q
+
+
 def by_name(value: Any, name: str, signals: Names, default: float) -> Any:
     """Turn a dict by signal name into a list; anything else passes through."""
     if not isinstance(value, Mapping):
@@ -58,10 +81,15 @@ def weighted_signals(plant: Plant, Q: Any, Qy: Any) -> Weighted:
         signals += tuple(plant.outputs[i] for i in more)
         rows = np.vstack([rows, np.hstack([plant.C, plant.D])[more]])
         by_name(Q, "Q", tuple(dict.fromkeys(signals + plant.outputs)), 0)
-    elif plant.from_transfer_function and as_array(Q, "Q").size > 1:
+    elif (
+        plant.from_transfer_function
+        and not isinstance(Q, RealizationWeight)
+        and as_array(Q, "Q").size > 1
+    ):
         raise LqrError(
             "Q weights states, and a transfer function has none of its own: weight "
-            "the output with Qy=, or pass a StateSpace system"
+            "the output with Qy=, or pass a StateSpace system. A Q that this package "
+            "returned is taken as it is, but not after numpy.array"
         )
     C, D = rows[:, : plant.n], rows[:, plant.n :]
     return Weighted(by_name(Q, "Q", signals, 0), "Q", signals, C, D)

@@ -11,7 +11,7 @@ from ..intake.formed import weighted_states
 from ..intake.matrices import as_vector
 from ..intake.plant import Names, make_plant
 from ..intake.types import PlantLike
-from ..intake.weights import by_name
+from ..intake.weights import by_name, returned_weight
 from ..numerics.linalg.arrays import Array
 from .weights import Weights
 
@@ -53,7 +53,10 @@ def bryson(
             f"u_max has no finite limit for {inputs[np.isinf(u).argmax()]}: every input "
             "needs one, or R would be singular"
         )
-    return Weights(np.diag(x**-2), np.diag(u**-2), _states=states, _inputs=inputs)
+    Q = np.diag(x**-2)
+    if plant is not None:
+        Q = returned_weight(Q, plant)
+    return Weights(Q, np.diag(u**-2), _states=states, _inputs=inputs)
 
 
 def _limits(value: Any, name: str, signals: Names | None) -> tuple[Array, Names]:

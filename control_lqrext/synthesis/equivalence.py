@@ -17,7 +17,7 @@ from ..intake.forms import takes_plant
 from ..intake.matrices import MAX_LOCUS_VALUES, as_symmetric
 from ..intake.problem import Problem, make_problem, require_continuous
 from ..intake.types import PlantLike, Weight
-from ..intake.weights import weight_factor
+from ..intake.weights import returned_weight, weight_factor
 from ..numerics.gains.assignment import condition
 from ..numerics.gains.spectral_factor import SpectralFactor, spectral_factor
 from ..numerics.linalg.arrays import (
@@ -111,7 +111,11 @@ def require_state_weight(problem: Problem) -> None:
 def _factored(problem: Problem, H: Array, R: Array) -> FactoredWeights:
     H, plant = normalized(H.T).T * np.linalg.norm(H, axis=1)[:, None], problem.plant
     return FactoredWeights(
-        H.T @ H, np.array(R), H, _states=plant.states, _inputs=plant.inputs
+        returned_weight(H.T @ H, plant),
+        np.array(R),
+        H,
+        _states=plant.states,
+        _inputs=plant.inputs,
     )
 
 
@@ -318,7 +322,7 @@ def equivalent_weights(
         problem.Q + (Y - A.T @ Y @ A if plant.time.discrete else -2 * Y @ A)
     )
     return EquivalentWeights(
-        Q=Q + 0.0,
+        Q=returned_weight(Q + 0.0, plant),
         R=problem.R.copy(),
         Y=Y,
         semidefinite=weight_factor(plant, np.eye(plant.n), Q) is not None,

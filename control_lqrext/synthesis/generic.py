@@ -13,6 +13,7 @@ from ..intake.forms import takes_plant
 from ..intake.matrices import as_positive, as_rho
 from ..intake.problem import Problem, make_problem, require_continuous
 from ..intake.types import PlantLike, Weight
+from ..intake.weights import returned_weight
 from ..locus.branches import at_gains, whole_locus
 from ..numerics.linalg.arrays import Array, normalized
 from ..numerics.tolerances import HUGE, LOST
@@ -108,7 +109,7 @@ def generic_approximation(
         alpha, distance = _largest_step(problem, dH, ends, rho, tol)
     H, plant = problem.M + alpha * dH, problem.plant
     return GenericApproximation(
-        H.T @ H,
+        returned_weight(H.T @ H, plant),
         problem.R.copy(),
         H,
         dH,

@@ -13,6 +13,7 @@ from ..intake.matrices import as_matrix, as_per_input
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import check_stabilizable
 from ..intake.types import PlantLike, Wishes
+from ..intake.weights import returned_weight
 from ..locus.lqr import LqrLocus, lqr_locus_map
 from ..numerics.linalg.arrays import Array, symmetric_part
 from ..report import format_numbers
@@ -163,7 +164,7 @@ def harvey_stein(
     H = D[:, None] * fast_output(slow, fast, plant.m, vectors is not None) / modes.units
     check_ends(plant, H, modes.poles, "the weights hold")
     return HarveyStein(
-        Q=H.T @ H,
+        Q=returned_weight(H.T @ H, plant),
         R=input_weight(N, S / D),
         H=H,
         poles=modes.poles,

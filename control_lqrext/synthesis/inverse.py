@@ -13,7 +13,7 @@ from ..intake.matrices import as_matrix, as_positive
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import Problem
 from ..intake.types import PlantLike, Weight
-from ..intake.weights import as_input_weight
+from ..intake.weights import as_input_weight, returned_weight
 from ..margins.loop import close_loop, instability
 from ..numerics.frequency.closed_loop import ClosedLoop
 from ..numerics.frequency.crossings import least_return_difference
@@ -188,7 +188,7 @@ def _judge(
         return _judge_symmetric(plant, K, R, tol)
     search = WeightSearch(plant, K, R, tol)
     if found := search.weights():
-        weights = Weights(*found, _states=plant.states, _inputs=plant.inputs)
+        weights = _weights(plant, *found)
         return Optimality("a semidefinite Q gives this gain back", weights=weights)
     offence = None if search.best is None else _offence(closed, *search.best)
     if search.excluded or offence is not None and plant.n > MAX_SDP_STATES:
@@ -210,7 +210,7 @@ def _judge_symmetric(plant: Plant, K: Array, R: Array | None, tol: float) -> Opt
     Q, R, asymmetry = found
     gain = sure_gain(Problem(plant, plant.C[:0], plant.D[:0], R, 0 * plant.B, Q))
     if gain is not None and np.abs(distance_units(plant, K) * (gain - K)).max() <= tol:
-        weights = Weights(Q, R, _states=plant.states, _inputs=plant.inputs)
+        weights = _weights(plant, Q, R)
         return Optimality("a symmetric Q gives this gain back", weights=weights)
     if asymmetry > 10 * tol:
         product = "RK (A - BK)^-1 B" if plant.time.discrete else "RKB"
@@ -239,3 +239,8 @@ def _offence(closed: ClosedLoop, R: Array, curvature: Array) -> Optimality | Non
             frequency,
         )
     return Optimality("RKB is not symmetric") if lopsided else None
+
+
+def _weights(plant: Plant, Q: Array, R: Array) -> Weights:
+    Q = returned_weight(Q, plant)
+    return Weights(Q, R, _states=plant.states, _inputs=plant.inputs)

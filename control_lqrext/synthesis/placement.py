@@ -12,7 +12,7 @@ from ..intake.forms import takes_plant
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import Problem, check_stabilizable
 from ..intake.types import PlantLike, Weight
-from ..intake.weights import as_input_weight
+from ..intake.weights import as_input_weight, returned_weight
 from ..intake.wishes import as_conjugate_set, check_pole_count
 from ..numerics.gains.pole_weights import PoleFit
 from ..numerics.linalg.arrays import Array, best_match, frozen
@@ -103,7 +103,12 @@ def place_weights(
             f"The nearest poles found are {format_numbers(found)}"
         )
     return PlacedWeights(
-        M.T @ M, R, exact, frozen(found), _states=plant.states, _inputs=plant.inputs
+        returned_weight(M.T @ M, plant),
+        R,
+        exact,
+        frozen(found),
+        _states=plant.states,
+        _inputs=plant.inputs,
     )
 
 
