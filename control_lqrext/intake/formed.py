@@ -1,6 +1,6 @@
 """A plant with integrators, a hold or a delay, and what a weight means for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import control
@@ -9,9 +9,9 @@ import numpy as np
 from ..errors import LqrError
 from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.linalg.square_roots import diagonal_scale
-from ..numerics.systems.hold import compressed, held_factor, held_motion
+from ..numerics.systems.hold import compressed, held_factor, hold_intervals
 from ..numerics.systems.timebase import Timebase
-from ..numerics.tolerances import HUGE, SAME_ROOT
+from ..numerics.tolerances import HUGE
 from ..report import Report, Table
 from .matrices import check_states
 from .plant import Names, Plant, distinct_names, state_space
@@ -24,6 +24,14 @@ class Tracking(NamedTuple):
     D: Array
     names: Names
     integral: bool
+
+
+class Layout(NamedTuple):
+    """Which states of a design model are the plant's, the integrators, the past inputs."""
+
+    plant: slice
+    integrators: slice
+    delays: slice
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -105,9 +113,16 @@ def integrators(plant: Plant) -> int:
     return len(tracking.C) if tracking and tracking.integral else 0
 
 
+def layout_of(plant: Plant) -> Layout:
+    """Return where each kind of state stands."""
+    n = base_of(plant).n
+    first_delay = n + integrators(plant)
+    return Layout(slice(0, n), slice(n, first_delay), slice(first_delay, plant.n))
+
+
 def weighted_states(plant: Plant) -> Names:
-    """Return the states that Q covers: all but the inputs under way."""
-    return plant.states[: base_of(plant).n + integrators(plant)]
+    """Return the states that Q covers: all but the delay states."""
+    return plant.states[: layout_of(plant).delays.start]
 
 
 def refuse_held(plant: Plant, method: str) -> None:
@@ -119,83 +134,81 @@ def refuse_held(plant: Plant, method: str) -> None:
         )
 
 
-def _stretches(dt: float, delay: float, m: int) -> list[tuple[float, Array]]:
-    """Return the parts of a sample, each with the input that acts in it.
-
-    That input is a matrix on the inputs under way, oldest first, and the present one.
-    """
-    count = int(np.ceil(delay / dt - SAME_ROOT))
-    first = min(delay - (count - 1) * dt, dt)
-    first = dt if first > (1 - SAME_ROOT) * dt else first
-    pick = [np.eye(m, (count + 1) * m, k * m) for k in range(2)]
-    return [(first, pick[0])] + ([(dt - first, pick[1])] if first < dt else [])
-
-
-def _held_rows(
-    plant: Plant, dt: float, delay: float
-) -> list[tuple[float, Array, Array]]:
-    """Return for each part of a sample its length, and (x, u) at its start and end.
-
-    Both are matrices on x, the inputs under way and the present input.
-    """
-    parts, x = [], None
-    for duration, acting in _stretches(dt, delay, plant.m):
-        x = np.eye(plant.n, plant.n + len(acting.T)) if x is None else x
-        start = np.vstack([x, np.pad(acting, ((0, 0), (plant.n, 0)))])
-        end = held_motion(plant.A, plant.B, duration) @ start
-        parts.append((duration, start, end))
-        x = end[: plant.n]
-    return parts
-
-
 def formed(
     base: Plant, tracking: Tracking | None, dt: float = 0, delay: float = 0
 ) -> DesignPlant:
     """Add the integrators of `tracking`, and if `dt` is given a hold and a delay."""
-    (n, m), time = base.B.shape, Timebase(dt) if dt else base.time
-    motion, now = np.hstack([base.A, base.B]), np.eye(n + m)
-    if dt:
-        check_states(n + int(min(delay / dt, HUGE)) * m)
-        parts = _held_rows(base, dt, delay)
-        motion, now = parts[-1][2][:n], parts[0][1]
-    names = tracking.names if tracking and tracking.integral else ()
-    q, late = len(names), len(now.T) - n - m
-    summed = (
-        np.hstack(tracking[:2]) @ now * (time.dt or 1) if tracking and q else now[:0]
-    )
-    rows = [
-        motion,
-        summed,
-        np.eye(late, len(now.T), n + m),
-        np.hstack([base.C, base.D]) @ now,
-    ]
-    whole = np.insert(np.vstack([*rows, 0 * summed]), [n] * q, 0, axis=1)
-    whole[n : n + q, n : n + q], whole[len(whole) - q :, n : n + q] = (
-        time.rest * np.eye(q),
-        np.eye(q),
-    )
-    if not np.isfinite(whole).all():
+    plant = _sampled(base, dt, delay) if dt else base
+    if tracking and tracking.integral:
+        plant = _with_integrators(plant, base, tracking)
+    if not all(np.isfinite(X).all() for X in plant.system):
         raise LqrError(
             f"the plant grows past all numbers within dt = {dt:g}: sample faster"
         )
-    size, sums = n + q + late, [f"int_{name}" for name in names]
-    past = [f"{name}_{k}" for k in range(late // m, 0, -1) for name in base.inputs]
-    whole = frozen(whole)
     return DesignPlant(
-        whole[:size, :size],
-        whole[:size, size:],
-        whole[size:, :size],
-        whole[size:, size:],
-        time,
-        distinct_names([*base.states, *sums, *past]),
+        frozen(plant.A),
+        frozen(plant.B),
+        frozen(plant.C),
+        frozen(plant.D),
+        plant.time,
+        distinct_names(plant.states),
         base.inputs,
-        distinct_names([*base.outputs, *sums]),
+        distinct_names(plant.outputs),
         base.name,
         base.from_transfer_function,
         delay=delay,
         _base=base,
         _tracking=tracking,
     )
+
+
+def _sampled(base: Plant, dt: float, delay: float) -> Plant:
+    """Return a continuous plant at its samples, with u[k-d], ..., u[k-1] as last states."""
+    n, m = base.B.shape
+    check_states(n + int(min(delay / dt, HUGE)) * m)
+    intervals = hold_intervals(base.A, base.B, dt, delay)
+    # All rows are on (x, delay states, u).
+    next_x = intervals[-1].end[:n]
+    size = next_x.shape[1] - m
+    shift_register = np.eye(size - n, size + m, n + m)
+    A, B = np.hsplit(np.vstack([next_x, shift_register]), [size])
+    C, D = np.hsplit(np.hstack([base.C, base.D]) @ intervals[0].start, [size])
+    ages = range((size - n) // m, 0, -1)
+    past = tuple(f"{name}_{age}" for age in ages for name in base.inputs)
+    states = base.states + past
+    return replace(base, A=A, B=B, C=C, D=D, time=Timebase(dt), states=states)
+
+
+def _with_integrators(plant: Plant, base: Plant, tracking: Tracking) -> Plant:
+    """Insert z' = y, or z[k+1] = z[k] + dt y[k], after the states of `base`."""
+    n = base.n
+    q = len(tracking.names)
+    at_n = [n] * q
+    new = slice(n, n + q)
+    C_tracked, D_tracked = output_rows(plant, tracking.C, tracking.D)
+    dt = plant.time.dt or 1
+
+    A = np.insert(np.insert(plant.A, at_n, dt * C_tracked, axis=0), at_n, 0, axis=1)
+    A[new, new] = plant.time.rest * np.eye(q)
+    B = np.insert(plant.B, at_n, dt * D_tracked, axis=0)
+    # The integrators are outputs too, so that Qy can weight them.
+    C = np.vstack([np.insert(plant.C, at_n, 0, axis=1), np.eye(len(A))[new]])
+    D = np.pad(plant.D, ((0, q), (0, 0)))
+    names = tuple(f"int_{name}" for name in tracking.names)
+    states = plant.states[:n] + names + plant.states[n:]
+    return replace(
+        plant, A=A, B=B, C=C, D=D, states=states, outputs=plant.outputs + names
+    )
+
+
+def output_rows(plant: Plant, C: Array, D: Array) -> tuple[Array, Array]:
+    """Return signals Cx + Du of the physical plant as rows on a plant with delay states.
+
+    The delay states follow x. The input that acts at a sample is the oldest of them.
+    """
+    delay_states = plant.n - C.shape[1]
+    rows = np.hstack([C, D, np.zeros((len(C), delay_states))])
+    return rows[:, : plant.n], rows[:, plant.n :]
 
 
 def unsampled(plant: Plant) -> Plant:
@@ -211,7 +224,7 @@ def stage_factor(plant: Plant, root: Array) -> Array:
     n, rows = base.n, []
     # Between samples the integrators stand still.
     A, B = np.pad(base.A, (0, q)), np.pad(base.B, ((0, q), (0, 0)))
-    for duration, start, _ in _held_rows(base, plant.dt, plant.delay):
+    for duration, start, _ in hold_intervals(base.A, base.B, plant.dt, plant.delay):
         start = np.insert(np.insert(start, [n] * q, 0, axis=0), [n] * q, 0, axis=1)
         start[n : n + q, n : n + q] = np.eye(q)
         rows.append(held_factor(A, B, root, duration) @ start)

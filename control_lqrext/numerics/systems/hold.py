@@ -1,37 +1,79 @@
 """A continuous system and its quadratic cost under a zero-order hold."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg
 
 from ..linalg.arrays import Array
 from ..linalg.eigenvalues import balanced
-from ..tolerances import EPS, LAST_BITS
+from ..linalg.exponential import doubled, small_expm1
+from ..tolerances import LAST_BITS
 
 # Over a step of norm one half, this many Gauss nodes leave less than rounding.
 NODES = 10
-# Fifteen terms hold such a step; each link in a chain of states needs one more.
-MAX_TERMS = 50
+# A delay within this part of a sample of a whole number of samples is taken for that.
+WHOLE_SAMPLE = 1e-9
+
+
+class HoldInterval(NamedTuple):
+    """A part of a sample in which one constant input acts on the plant.
+
+    `start` and `end` give (x, u) at its two ends, where u is the input that acts. They are
+    matrices on (x[k], u[k-d], ..., u[k-1], u[k]).
+    """
+
+    duration: float
+    start: Array
+    end: Array
+
+
+def hold_generator(A: Array, B: Array) -> Array:
+    """Return [[A, B], [0, 0]], the system matrix of (x, u) while u is constant."""
+    return np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
 
 
 def held_motion(A: Array, B: Array, duration: float) -> Array:
-    """Return the matrix that takes (x, u) over `duration`, with u constant.
-
-    SciPy's `expm` solves a linear system, which leaves every entry with the error of the
-    largest; the small coefficients of a slow process drown in that. Taylor's series and
-    doubling only multiply, whatever the units. They work on the motion less I.
-    """
+    """Return the matrix that takes (x, u) over `duration`, with u constant."""
     doublings = _doublings(A, duration)
-    flow = np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
-    change = term = flow = flow * np.ldexp(duration, -doublings)
-    for k in range(2, MAX_TERMS):
-        term = term @ flow / k
-        change = change + term
-        if np.all(np.abs(term) <= EPS * np.abs(change)):
-            break
+    change = small_expm1(hold_generator(A, B) * np.ldexp(duration, -doublings))
     with np.errstate(all="ignore"):
         for _ in range(doublings):
-            change = 2 * change + change @ change
-    return np.eye(len(flow)) + change
+            change = doubled(change)
+    return np.eye(len(change)) + change
+
+
+def split_delay(dt: float, delay: float) -> tuple[int, float]:
+    """Return the whole samples in a delay, and the time that is left over.
+
+    A delay that is a multiple of dt but for rounding leaves exactly zero.
+    """
+    samples = int(np.floor(delay / dt + WHOLE_SAMPLE))
+    remainder = delay - samples * dt
+    return samples, remainder if remainder > WHOLE_SAMPLE * dt else 0.0
+
+
+def hold_intervals(A: Array, B: Array, dt: float, delay: float) -> list[HoldInterval]:
+    """Return the one or two parts of a sample, for an input that is late by `delay`.
+
+    The oldest stored input u[k-d] acts first. If the delay is no whole number of samples,
+    u[k-d+1] takes over after the fraction that is left (Astrom and Wittenmark,
+    Computer-Controlled Systems, on sampling a system with time delay).
+    """
+    n, m = B.shape
+    samples, remainder = split_delay(dt, delay)
+    durations = [remainder, dt - remainder] if remainder else [dt]
+    columns = n + (samples + len(durations)) * m
+
+    intervals = []
+    x = np.eye(n, columns)
+    for i, duration in enumerate(durations):
+        acting_input = np.eye(m, columns, n + i * m)
+        start = np.vstack([x, acting_input])
+        end = held_motion(A, B, duration) @ start
+        intervals.append(HoldInterval(duration, start, end))
+        x = end[:n]
+    return intervals
 
 
 def _doublings(A: Array, duration: float) -> int:
