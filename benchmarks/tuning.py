@@ -11,6 +11,8 @@ from scipy.optimize import differential_evolution
 import control_lqrext as lx
 from tests.support import pole_error, random_plant
 
+from .campaign.simulation import Rig
+
 SLACK = 1.05
 
 
@@ -31,7 +33,7 @@ def servos() -> dict[str, lx.DesignPlant]:
 
 
 def feasible_specifications(plant: lx.DesignPlant, rng: Generator) -> dict:
-    """Return the figures of random weights over four decades, loosened by 5%."""
+    """Return the metrics of random weights over four decades, loosened by 5%."""
     Q, R = (10 ** rng.uniform(-2, 2, len(x)) for x in (plant.states, plant.inputs))
     design = lx.lqr_design(plant, Q, R)
     return {
@@ -42,8 +44,17 @@ def feasible_specifications(plant: lx.DesignPlant, rng: Generator) -> dict:
     }
 
 
+def true_excess(plant: lx.DesignPlant, design: lx.LqrDesign, wanted: dict) -> float:
+    """Return the worst metric over its limit, for the controller on the continuous plant."""
+    A, B, C, D = plant._base.system
+    tracked = np.hstack([C, D])[: len(design.step)]
+    rig = Rig(A, B, np.eye(len(A), tracked.shape[1]), tracked, design.controller)
+    true = rig.metrics(design.step)
+    return max((true[k.replace("max_", "peak_")] / x).max() for k, x in wanted.items())
+
+
 def simulated_excess(closed: control.StateSpace, wanted: dict, points: int) -> float:
-    """Return the worst figure over its limit, from python-control's step response."""
+    """Return the peer's objective: that ratio, from python-control's step response."""
     q, end = closed.ninputs, 3 * wanted["settling_time"].max()
     times = np.arange(0, end, closed.dt) if closed.dt else np.linspace(0, end, points)
     signals = control.step_response(closed, times, squeeze=False).outputs
@@ -104,10 +115,7 @@ def report_tuning(draws: int = 25, peer_draws: int = 2) -> None:
                     theirs += evolve(plant, wanted)
                     pairs.append((times[-1], time.perf_counter() - start))
             met += found.met
-            false += (
-                found.met
-                and simulated_excess(found.design.closed_loop, wanted, 4000) > 1 + 1e-9
-            )
+            false += found.met and true_excess(plant, found.design, wanted) > 1
         print(
             f"{name:14}{np.median(times[-draws:]):.3f} s, "
             f"at most {max(times[-draws:]):.2f}; met so far {met}",

@@ -9,11 +9,12 @@ from .asymptotics.feedback import (
 )
 from .asymptotics.fit import ButterworthFit, FittedPattern, fit_butterworth
 from .design.chart import DesignChart, design_chart_map
-from .design.controller import LqrDesign, lqr_design
 from .design.forms import sampled, servo
+from .design.lqr import LqrDesign, lqr_design
+from .design.on_model import DesignOnModel
 from .design.rho import RhoIntervals, find_rho
 from .design.tuning import TunedWeights, tune_weights
-from .errors import AccuracyWarning, DimensionError, LqrError
+from .errors import AccuracyWarning, DimensionError, LqrError, SpecificationWarning
 from .intake.formed import DesignPlant
 from .intake.types import PlantLike as PlantLike
 from .kalman.estimator import LqeResult, dlqe, lqe
@@ -74,6 +75,7 @@ __all__ = [
     "ButterworthFit",
     "ButterworthPattern",
     "DesignChart",
+    "DesignOnModel",
     "DesignPlant",
     "DimensionError",
     "Eigenstructure",
@@ -104,6 +106,7 @@ __all__ = [
     "Recovery",
     "RhoIntervals",
     "Sensitivity",
+    "SpecificationWarning",
     "TunedWeights",
     "WeightLocus",
     "WeightSensitivity",

@@ -7,6 +7,9 @@ from types import ModuleType
 # Each module that defined a public name, or a class inside a pickled result, and the
 # modules that define those now. Entries are added, and never removed.
 MOVED = {
+    "design.controller": ["design.lqr"],
+    "design.response": ["performance.scenarios"],
+    "design.specifications": ["performance.specifications"],
     "plant": ["intake.plant"],
     "problem": ["intake.problem", "intake.feedback"],
     "numerics.pencil": ["numerics.poles.pencil"],
@@ -17,6 +20,11 @@ MOVED = {
     "synthesis.asymptotic": ["synthesis.harvey_stein", "synthesis.ialsf"],
     "synthesis.rho": ["design.rho"],
 }
+# The classes inside pickled results that have also changed their names.
+RENAMED = {
+    "design.response": {"StepTest": "Scenarios"},
+    "design.specifications": {"Verdict": "Result"},
+}
 
 
 def install_moved_modules() -> None:
@@ -26,6 +34,8 @@ def install_moved_modules() -> None:
         for new in successors:
             names = vars(import_module(f"{__package__}.{new}"))
             vars(module).update({k: v for k, v in names.items() if k[0] != "_"})
+        for former, present in RENAMED.get(old, {}).items():
+            setattr(module, former, getattr(module, present))
         parent, _, name = module.__name__.rpartition(".")
         sys.modules[module.__name__] = module
         setattr(import_module(parent), name, module)

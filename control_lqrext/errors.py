@@ -65,6 +65,23 @@ class AccuracyWarning(UserWarning):
     """
 
 
+class SpecificationWarning(AccuracyWarning):
+    """No weights were found that meet all specifications; the nearest are returned.
+
+    Examples
+    --------
+    To take the nearest design without a word, and still hear of any doubt:
+
+    >>> import warnings
+    >>> import control_lqrext as lx
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", lx.SpecificationWarning)
+    ...     found = lx.tune_weights(-1, 1, max_input=0.5)
+    >>> found.met
+    False
+    """
+
+
 @contextmanager
 def collected_doubts() -> Iterator[list[str]]:
     """Gather the warnings of the package in a list instead of issuing them.

@@ -54,6 +54,15 @@ def sure_gain(problem: Problem, rho: float = 1.0) -> Array | None:
     return None
 
 
+def gains_or_nan(problem: Problem, rho: Array) -> Array:
+    """Return a stack of K, without warnings: NaN where a gain cannot be verified."""
+    K, error = rough_gains(problem, rho)
+    for k in np.flatnonzero(~(error <= DOUBTFUL)):
+        gain = sure_gain(problem, rho[k])
+        K[k] = np.nan if gain is None else gain
+    return K
+
+
 def rough_gains(
     problem: Problem, rho: Array, poles: Array | None = None
 ) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import control
 
 from .errors import warn
 
-S = TypeVar("S", bound="Stored")
+T = TypeVar("T")
 
 
 class StoredSystem(NamedTuple):
@@ -78,7 +78,7 @@ class Stored:
         """Do what a subclass needs done once its fields are set."""
 
 
-def with_cached(result: S, **values: object) -> S:
+def with_cached(result: T, **values: object) -> T:
     """Give the cached properties of a result the values that are already at hand."""
     vars(result).update(values)
     return result

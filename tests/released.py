@@ -94,6 +94,7 @@ def design_examples():
         missed = lx.tune_weights(lag, max_input=0.5)
     return found | {
         "design, delayed with a filter": lx.lqr_design(delayed, QN=1, RN=0.01),
+        "design on a model": lx.lqr_design(delayed).on((mass.A, 0.9 * mass.B, mass.C)),
         "chart, delayed": lx.design_chart_map(delayed, rho=[10, 1]),
         "tuned, delayed": lx.tune_weights(delayed, [1, 1, 1], 1, **wanted),
         "tuned, transfer function": lx.tune_weights(lag, 1, 1, overshoot=50),

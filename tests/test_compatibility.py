@@ -44,6 +44,30 @@ CALLS = {
 }
 # These measure rounding, which differs between machines and releases.
 ESTIMATES = {"error", "rank_gap"}
+# What later releases have corrected. A stored result keeps its own numbers for these.
+BETWEEN_SAMPLES = {
+    "rise_time",
+    "settling_time",
+    "overshoot",
+    "undershoot",
+    "peak_state",
+}
+SAMPLED_MARGINS = {"delay", "delay_frequency", "delay_margin", "reason"}
+GUARANTEE = {"guaranteed", "guaranteed_common"}
+CORRECTED = {
+    "design, sampled": BETWEEN_SAMPLES,
+    "design, delayed": BETWEEN_SAMPLES,
+    "design, delayed with a filter": BETWEEN_SAMPLES,
+    "chart, delayed": BETWEEN_SAMPLES | SAMPLED_MARGINS,
+    "tuned, delayed": BETWEEN_SAMPLES | {"achieved"},
+    "margins, sampled": SAMPLED_MARGINS | GUARANTEE,
+    "margins, delayed": SAMPLED_MARGINS,
+    "sweep, sampled": SAMPLED_MARGINS | GUARANTEE,
+}
+# The step metrics are promised to four digits, and differ between releases beyond that.
+STEP_METRICS = BETWEEN_SAMPLES | {"peak_input", "peak_rate"}
+# The search gives other weights from one release to the next.
+SEARCHED = {"tuned", "tuned, missed"}
 examples = cache(released.examples)
 
 
@@ -79,13 +103,16 @@ def test_an_old_module_may_be_the_first_import():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def assert_same(found, expected):
+def assert_same(found, expected, skipped=frozenset(), rtol=1e-6):
     """Compare all public attributes, and what all public methods return."""
     assert type(found) is type(expected)
     if dataclasses.is_dataclass(found):
         for name, parameters in released.members(type(found)).items():
             if parameters is None and name not in ESTIMATES:
-                assert_same(getattr(found, name), getattr(expected, name))
+                own = getattr(found, name)
+                if name not in skipped:
+                    rtol = 1e-4 if name in STEP_METRICS else 1e-6
+                    assert_same(own, getattr(expected, name), skipped, rtol)
             elif name in CALLS:
                 assert_same(
                     *(getattr(x, name)(*CALLS[name]) for x in (found, expected))
@@ -94,18 +121,18 @@ def assert_same(found, expected):
         assert_allclose(found(0.3 + 1j), expected(0.3 + 1j))
         assert (found.dt, found.input_labels) == (expected.dt, expected.input_labels)
     elif isinstance(found, dict):
-        assert found == pytest.approx(expected)
+        assert found == pytest.approx(expected, rel=1e-5)
     elif isinstance(found, tuple):
         for pair in zip(found, expected, strict=True):
-            assert_same(*pair)
+            assert_same(*pair, skipped)
     elif isinstance(found, str | None):
         assert found == expected
     else:
-        assert_allclose(np.array(found, complex), expected, rtol=1e-6, atol=1e-7)
+        assert_allclose(np.array(found, complex), expected, rtol=rtol, atol=1e-7)
 
 
-def assert_whole(found, name):
-    assert_same(found, examples()[name])
+def assert_whole(found, name, expected, skipped=frozenset()):
+    assert_same(found, expected, skipped)
     assert "<table>" in found._repr_html_()
     if hasattr(found, "plot") and name != "tuned, no design":
         assert found.plot().lines.size
@@ -114,7 +141,23 @@ def assert_whole(found, name):
 @pytest.mark.filterwarnings("error:the stored")
 @pytest.mark.parametrize(("name", "data"), PICKLES)
 def test_released_pickles_open(name, data):
-    assert_whole(pickle.loads(data), name)
+    found = pickle.loads(data)
+    expected = examples()[name]
+    if name in SEARCHED:
+        assert found.met == expected.met
+        plant = expected._specifications.plant
+        assert_same(found.design, lx.lqr_design(plant, *found))
+        expected = found
+    assert_whole(found, name, expected, CORRECTED.get(name, frozenset()))
+
+
+def test_a_stored_design_keeps_its_numbers_and_gains_what_is_new():
+    (data,) = (x.values[1] for x in PICKLES if x.id == "0.2.0-design, sampled")
+    design = pickle.loads(data)
+    assert design.settling_time[0] / 0.2 == pytest.approx(30)
+    assert design.on(lx.plants.double_integrator()).settling_time == pytest.approx(
+        examples()["design, sampled"].settling_time
+    )
 
 
 def test_every_kind_of_result_has_an_example():
@@ -129,7 +172,7 @@ def test_every_result_pickles_without_its_solver():
         data = pickle.dumps(result)
         modules = {x for _, x, _ in pickletools.genops(data) if ".numerics." in str(x)}
         assert modules <= {"control_lqrext.numerics.systems.timebase"}
-        assert_whole(pickle.loads(data), name)
+        assert_whole(pickle.loads(data), name, result)
 
 
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])

@@ -115,5 +115,10 @@ def test_plants_are_the_published_ones(name):
 
 def test_readme_example(capsys):
     readme = (Path(__file__).parents[1] / "README.md").read_text()
-    exec(readme.split("```python")[1].split("```")[0], {})
+    names = {}
+    exec(readme.split("```python")[1].split("```")[0], names)
+    loop = names["loop"]
+    assert loop.poles().real.max() < 0
+    assert not any(loop.unused_signals())
+    assert control.step_info(loop)["SettlingTime"] <= 0.15
     assert "60 deg" in capsys.readouterr().out

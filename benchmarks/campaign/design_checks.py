@@ -168,7 +168,7 @@ def _figures_error(
 
 @check
 def lqr_design(case: Case, rng: Generator) -> Trial | None:
-    """The gain, and the step figures against an exact simulation."""
+    """The gain, and the step metrics against an exact simulation."""
     big = _with_integrator(case, rng)
 
     def error(design, data: Case) -> float:
@@ -183,7 +183,7 @@ def lqr_design(case: Case, rng: Generator) -> Trial | None:
 
 @check
 def design_chart_map(case: Case, rng: Generator) -> Trial | None:
-    """The step figures and the phase margin of one row."""
+    """The step metrics and the phase margin of one row."""
     big = _with_integrator(case, rng)
 
     def error(chart, data: Case) -> float:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 import control_lqrext as lx
 
-from . import design_checks, locus_checks, margin_checks, synthesis_checks  # noqa: F401
+from . import design_checks, locus_checks, loop_checks, margin_checks, synthesis_checks  # noqa: F401
 from .cases import Case, physical_case
 from .exact import NoTruthError
 from .trials import CHECKS, Trial, is_solvable
@@ -66,7 +66,9 @@ def judge(function: str, seed: int, case: Case, trial: Trial) -> Outcome:
         except Exception as error:
             kind = "refused" if isinstance(error, lx.LqrError) else "wrong"
             return outcome._replace(kind=kind, message=repr(error))
-    doubts = [str(w.message) for w in caught if w.category is lx.AccuracyWarning]
+    doubts = [
+        str(w.message) for w in caught if issubclass(w.category, lx.AccuracyWarning)
+    ]
     outcome = outcome._replace(
         seconds=time.perf_counter() - start, message="; ".join(doubts)
     )

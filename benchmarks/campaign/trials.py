@@ -24,7 +24,7 @@ CHECKS: dict[str, Check] = {}
 
 
 def check(function: Check) -> Check:
-    """Register the check of the public function of the same name."""
+    """Register a check under its name, which is mostly that of a public function."""
     CHECKS[function.__name__] = function
     return function
 

@@ -1,14 +1,14 @@
-"""The figures of a design against the control weight."""
+"""The metrics of a design against the control weight."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import control
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..gains import optimal_gains
-from ..intake.formed import base_of
+from ..intake.formed import layout_of
 from ..intake.forms import takes_plant
 from ..intake.matrices import as_rhos
 from ..intake.plant import make_plant
@@ -16,14 +16,12 @@ from ..intake.problem import Problem, make_problem
 from ..intake.types import PerSignal, PlantLike, Weight
 from ..margins.loop import check_loop_size
 from ..margins.sweep import check_points
-from ..numerics.linalg.arrays import Array, chunks, frozen
+from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.linalg.lyapunov import Lyapunov
-from ..numerics.systems.scaling import system_scaling
-from ..numerics.systems.system import System
-from ..numerics.tolerances import NEGLIGIBLE
-from ..progress import progress
+from ..performance.evaluation import sweep
+from ..performance.metrics import METRICS, STEP_METRICS, Subject
+from ..performance.scenarios import Scenarios, make_steps
 from ..report import Report, Table
-from .response import STEP_FIGURES, StepTest, loop_figures, make_step_test
 
 # Decades about the user's own weights.
 DEFAULT_RHO = np.logspace(3, -3, 49)
@@ -76,7 +74,8 @@ class DesignChart(Report):
     state_cost: Array
     input_cost: Array
     _problem: Problem = field(kw_only=True)
-    _test: StepTest = field(kw_only=True)
+    _scenarios: Scenarios = field(kw_only=True)
+    _former_fields: ClassVar = {"_test": "_scenarios"}
 
     @property
     def sysname(self) -> str | None:
@@ -114,7 +113,7 @@ def design_chart_map(
     step: PerSignal = 1,
     dt: float | None = None,
 ) -> DesignChart:
-    """Compute the step figures, margins and costs for the weights (Q, rho R).
+    """Compute the step metrics, margins and costs for the weights (Q, rho R).
 
     Parameters
     ----------
@@ -141,55 +140,62 @@ def design_chart_map(
     True
     """
     plant = make_plant(sys, dt)
-    test, problem = make_step_test(plant, step), make_problem(plant, Q, R, Qy=Qy)
+    scenarios = make_steps(plant, step)
+    problem = make_problem(plant, Q, R, Qy=Qy)
     rho = DEFAULT_RHO if rho is None else as_rhos(rho)
     check_points(rho)
     check_loop_size(plant.n, plant.m)
-    gains, parts = optimal_gains(problem, rho), []
-    with progress(len(rho)) as advance:
-        for part in chunks(len(rho), plant.B.size**2, 2**17):
-            K = gains[part]
-            figures = (
-                test.checked(K) | loop_figures(plant, K) | _costs(problem, test, K)
-            )
-            parts.append(figures | {"K": K})
-            advance(len(K))
-    names = (
-        "K",
-        *STEP_FIGURES,
-        "crossover",
-        "phase_margin",
-        "delay_margin",
-        "state_cost",
-        "input_cost",
-    )
+    K = optimal_gains(problem, rho)
+
+    margin_metrics = [x for x in METRICS.values() if x.subject is Subject.LOOP]
+    groups = []
+    parts = []
+    for group, evaluation in sweep(problem, scenarios, K, rho):
+        part = {x.name: evaluation.measure(x) for x in STEP_METRICS}
+        evaluation.warn_of_doubt()
+        part |= {x.name: evaluation.measure(x)[:, 0] for x in margin_metrics}
+        frequencies = [
+            found.phase_margin().frequency for found in evaluation.crossovers
+        ]
+        parts.append(part | {"crossover": np.array(frequencies)})
+        groups.append(group)
+    order = np.argsort(np.concatenate(groups))
     columns = {
-        name: frozen(np.concatenate([part[name] for part in parts])) for name in names
+        name: frozen(np.concatenate([part[name] for part in parts])[order])
+        for name in parts[0]
     }
-    return DesignChart(rho=frozen(rho), **columns, _problem=problem, _test=test)
+    state_cost, input_cost = _costs(problem, scenarios, K)
+    return DesignChart(
+        rho=frozen(rho),
+        K=frozen(K),
+        **columns,
+        state_cost=frozen(state_cost),
+        input_cost=frozen(input_cost),
+        _problem=problem,
+        _scenarios=scenarios,
+    )
 
 
-def _costs(problem: Problem, test: StepTest, K: Array) -> dict[str, Array]:
-    """Return the two costs from offsets that are the same for every rho."""
-    plant, (C, D, *_) = problem.plant, test.tracking
-    base, time = base_of(plant), plant.time
-    rest = np.block([[base.time.rate_matrix(base.A), base.B], [C, D]])
-    d = np.append(
-        system_scaling(System(rest[: base.n, : base.n], base.B, C, D)), np.ones(plant.m)
+def _costs(problem: Problem, scenarios: Scenarios, K: Array) -> tuple[Array, Array]:
+    """Return the integrals of x'Qx and of u'Ru under each gain, summed over the steps.
+
+    Each run starts with the plant in the steady state of one step, and the controller at
+    zero. Those offsets are the same for every rho, so that the costs can be compared.
+    """
+    plant = problem.plant
+    steady = scenarios.holding.cheapest(problem.R, problem.weights(np.ones(1))[0])
+    offsets = np.zeros((plant.n, len(scenarios.step)))
+    own = layout_of(plant).plant
+    offsets[own] = steady[own] * scenarios.step
+    # The integral of xx' solves a Lyapunov equation, and both costs are traces with it.
+    closed_loops = plant.time.rate_matrix(plant.A) - plant.B @ K
+    gramians = np.array(
+        [
+            Lyapunov(F.T, plant.time.discrete).solve(offsets @ offsets.T)
+            for F in closed_loops
+        ]
     )
-    held = np.linalg.pinv(
-        rest * d / np.append(d[: base.n], np.ones(len(C)))[:, None], NEGLIGIBLE
-    )
-    offsets = np.pad(
-        (d[:, None] * held)[: base.n, base.n :] * test.step,
-        ((0, plant.n - base.n), (0, 0)),
-    )
-    flows = time.rate_matrix(plant.A) - plant.B @ K
-    spread = np.array(
-        [Lyapunov(F.T, time.discrete).solve(offsets @ offsets.T) for F in flows]
-    )
-    output = problem.M - problem.F @ K
-    return {
-        "state_cost": np.einsum("kij,kij->k", output @ spread, output),
-        "input_cost": np.einsum("kij,kij->k", problem.R @ K @ spread, K),
-    }
+    weighted = problem.M - problem.F @ K
+    state_cost = np.einsum("kij,kij->k", weighted @ gramians, weighted)
+    input_cost = np.einsum("kij,kij->k", problem.R @ K @ gramians, K)
+    return state_cost, input_cost

@@ -68,7 +68,8 @@ def sampled(sys: PlantLike, dt: float, *, delay: float = 0) -> DesignPlant:
     """Put a continuous plant, and its continuous cost, under a zero-order hold.
 
     The weights keep their meaning: the discrete gain minimizes the same integral, with
-    what happens between the samples.
+    what happens between the samples. The metrics of a design are those of the continuous
+    plant too.
 
     Parameters
     ----------

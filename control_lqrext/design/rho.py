@@ -1,36 +1,34 @@
 """The values of rho at which a design meets its specifications."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
 
+from ..asymptotics.butterworth import limits_of
 from ..errors import LqrError, warn
-from ..gains import rough_gains, sure_gain
+from ..gains import gains_or_nan
 from ..intake.forms import takes_plant
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PerSignal, PlantLike, Weight
-from ..locus.demands import PoleSearch
-from ..numerics.linalg.arrays import Array, chunks
+from ..locus.demands import PoleSearch, pole_figures
+from ..numerics.linalg.arrays import Array
 from ..numerics.poles.intervals import Demand, intervals, overlap
-from ..numerics.systems.step_figures import EXACT_STEPS, SEARCH_STEPS
-from ..numerics.tolerances import DOUBTFUL, NEGLIGIBLE, TINY
-from ..progress import progress
-from ..report import Table
-from .obstacles import obstacle, slow_end
-from .response import is_measurable
-from .specifications import (
-    AT_LEAST,
-    ON_POLES,
+from ..performance.evaluation import Evaluation, sweep
+from ..performance.metrics import METRICS, Subject
+from ..performance.specifications import (
+    EQUAL_TO_LIMIT,
+    Result,
     Specifications,
-    Verdict,
     make_specifications,
     require_some,
 )
+from ..report import Table, format_number
 
 # The spacing in log(rho) at which responses are tried.
 SPACING = np.log(10) / 4
+# The edges of a limit on a response are found to this, in log(rho). Its metric has no more.
+EDGE_PRECISION = 1e-7
 Intervals = list[tuple[float, float]]
 
 
@@ -115,7 +113,20 @@ def find_rho(
     >>> print(found.notes[0])
     From 0.01, where max_input is reached, to 4, where decay_rate is reached.
     """
-    given = locals()
+    given = {
+        "rise_time": rise_time,
+        "settling_time": settling_time,
+        "overshoot": overshoot,
+        "undershoot": undershoot,
+        "max_input": max_input,
+        "max_rate": max_rate,
+        "max_state": max_state,
+        "damping": damping,
+        "decay_rate": decay_rate,
+        "max_speed": max_speed,
+        "phase_margin": phase_margin,
+        "delay_margin": delay_margin,
+    }
     problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
     specifications = make_specifications(problem.plant, step, given)
     require_some(specifications)
@@ -123,29 +134,41 @@ def find_rho(
 
 
 def search_rho(problem: Problem, specifications: Specifications) -> RhoIntervals:
-    """Return the intervals for a validated problem."""
-    poles, limits = PoleSearch(problem), specifications.limits
-    responses = _Responses(problem, specifications, poles.x)
-    met, common = {}, [(-np.inf, np.inf)]
-    for name, limit in limits.items():
-        if name in ON_POLES:
-            met[name], undecided = intervals(poles.demand(name, limit[0]), poles.x)
+    """Return the intervals for a validated problem.
+
+    Each specification gets its own intervals of log(rho), and the answer is their overlap.
+    Limits on the poles are decided on the locus, which needs no gain.
+    """
+    limits = specifications.limits
+    on_poles = [k for k in limits if METRICS[k].subject is Subject.POLES]
+    others = {k: limit for k, limit in limits.items() if k not in on_poles}
+    poles = PoleSearch(problem)
+    loops = _LoopSearch(problem, specifications.with_limits(others), poles.x)
+
+    met = {}
+    common = [(-np.inf, np.inf)]
+    for keyword, limit in limits.items():
+        if keyword in on_poles:
+            met[keyword], undecided = intervals(
+                poles.demand(keyword, limit[0]), poles.x
+            )
         else:
-            met[name], undecided = intervals(responses.demand(name), responses.grid)
-        common = overlap(common, met[name])
+            met[keyword], undecided = intervals(loops.demand(keyword), loops.grid)
+        common = overlap(common, met[keyword])
         for x in undecided:
             warn(
-                f"{name} is not decided beyond rho = {np.exp(x):.3g}: the digits give out"
+                f"{keyword} is not decided beyond rho = {np.exp(x):.3g}: "
+                "the digits give out"
             )
+
     notes = [_bounds(interval, met) for interval in common]
-    for name in (name for name in limits if not met[name]):
-        best = (
-            Verdict(name, "", limits[name][0], poles.best(name))
-            if name in ON_POLES
-            else responses.best(name)
-        )
-        cause = slow_end(specifications, name, problem) or obstacle(
-            specifications, best
+    for keyword in (keyword for keyword in limits if not met[keyword]):
+        if keyword in on_poles:
+            best = Result(keyword, "", limits[keyword][0], poles.best(keyword))
+        else:
+            best = loops.best(keyword)
+        cause = specifications.obstacle(best) or _slow_zero(
+            problem, specifications, best
         )
         notes.append(
             f"No rho meets {best.label} {best.wanted}: the best found is {best.value:.4g}"
@@ -153,14 +176,31 @@ def search_rho(problem: Problem, specifications: Specifications) -> RhoIntervals
         )
     if not notes:
         needs = (
-            f"{name} needs {' or '.join(map(_range, found))}"
-            for name, found in met.items()
+            f"{keyword} needs {' or '.join(map(_range, found))}"
+            for keyword, found in met.items()
             if found != [(-np.inf, np.inf)]
         )
         notes.append(f"No rho meets all at once: {'; '.join(needs)}.")
     return RhoIntervals(
         ((float(np.exp(a)), float(np.exp(b))) for a, b in common), notes
     )
+
+
+def _slow_zero(problem: Problem, specifications: Specifications, best: Result) -> str:
+    """Name the end of a branch that is too slow for a specification, if there is one."""
+    wanted = specifications.wanted_decay(best.name)
+    if not wanted:
+        return ""
+    time = problem.time
+    ends = limits_of(problem).ends
+    rates = pole_figures("decay_rate", ends, time)
+    if not rates.size or rates.min() >= wanted:
+        return ""
+    # A response that settles within one time constant of that pole hardly contains it.
+    if best.name == "settling_time" and best.value * rates.min() < 1:
+        return ""
+    place = f"{time.variable} = {format_number(ends[rates.argmin()], 3)}"
+    return f"the zero at {place} holds the decay rate of cheap control at {rates.min():.3g}"
 
 
 def _range(interval: tuple[float, float]) -> str:
@@ -181,79 +221,89 @@ def _bounds(interval: tuple[float, float], met: dict[str, Intervals]) -> str:
     return f"From {edge(low)}{',' if np.isfinite(low) else ''} to {edge(high)}."
 
 
-class _Responses:
-    """The step and loop figures against x = log(rho), each computed once."""
+class _LoopSearch:
+    """The specifications on responses and margins, as functions of x = log(rho).
+
+    They are first measured on a grid, all at once. `intervals` then asks for single points.
+    """
 
     def __init__(
         self, problem: Problem, specifications: Specifications, x: Array
     ) -> None:
-        limits = {k: v for k, v in specifications.limits.items() if k not in ON_POLES}
-        self.problem, self.specifications = (
-            problem,
-            replace(specifications, limits=limits),
-        )
+        self._problem = problem
+        self._specifications = specifications
+        #: For each x that was tried, the violations by keyword; empty without a sure loop.
+        self._violations: dict[float, dict[str, Array]] = {}
         self.grid = np.arange(x[0], x[-1] + SPACING, SPACING)
-        self._known: dict[float, dict[str, Array] | None] = {}
-        if limits:
-            with progress(len(self.grid)) as advance:
-                for part in chunks(len(self.grid), problem.B.size**2, 2**17):
-                    self._add(self.grid[part], SEARCH_STEPS)
-                    advance(len(self.grid[part]))
-            self.grid = self.grid[[self._known[x] is not None for x in self.grid]]
+        if specifications.limits:
+            self._measure(self.grid, list(specifications.limits), search=True)
+            self.grid = self.grid[[bool(self._violations[x]) for x in self.grid]]
             if len(self.grid) < 2:
                 raise LqrError(
                     "no gain of these weights could be verified in double precision"
                 )
 
-    def _add(self, x: Array, most: int) -> None:
-        K, error = rough_gains(self.problem, np.exp(x))
-        for k in np.flatnonzero(~(error <= DOUBTFUL)):
-            gain = sure_gain(self.problem, np.exp(x[k]))
-            K[k] = np.nan if gain is None else gain
-        self._known |= dict.fromkeys(x)
-        if (usable := is_measurable(self.problem.plant, K)).any():
-            figures = self.specifications.figures(K[usable], most)
-            for row, point in enumerate(x[usable]):
-                self._known[point] = {
-                    name: value[row : row + 1] for name, value in figures.items()
-                }
+    def _evaluations(
+        self, x: Array, search: bool
+    ) -> Iterator[tuple[Array, Evaluation]]:
+        """Yield the points that have a verified gain in groups, with their evaluations."""
+        K = gains_or_nan(self._problem, np.exp(x))
+        has_gain = np.isfinite(K).all(axis=(1, 2))
+        if has_gain.any():
+            x = x[has_gain]
+            scenarios = self._specifications.scenarios
+            found = sweep(self._problem, scenarios, K[has_gain], np.exp(x), search=True)
+            for group, evaluation in found:
+                yield x[group], Evaluation(evaluation.loop, scenarios, search)
 
-    def _figures(self, x: float) -> dict[str, Array] | None:
-        if x not in self._known:
-            inside = self.grid[0] < x < self.grid[-1]
-            self._add(np.array([x]), EXACT_STEPS if inside else SEARCH_STEPS)
-        return self._known[x]
+    def _measure(self, x: Array, keywords: list[str], search: bool) -> None:
+        for point in x:
+            self._violations.setdefault(point, {})
+        needs_step = any(METRICS[keyword].needs_step for keyword in keywords)
+        for points, evaluation in self._evaluations(x, search):
+            violations = {
+                k: self._specifications.violation(k, evaluation) for k in keywords
+            }
+            for i, point in enumerate(points):
+                if not needs_step or evaluation.is_accurate[i]:
+                    self._violations[point] |= {k: v[i] for k, v in violations.items()}
 
-    def _slacks(self, name: str, x: float) -> Array:
-        figures = self._figures(x)
-        return (
-            -np.ones(1)
-            if figures is None
-            else NEGLIGIBLE - self.specifications.excess(name, figures)[0]
-        )
+    def _violation(self, keyword: str, x: float) -> Array | None:
+        if keyword not in self._violations.get(x, {}):
+            # An edge deserves the exact response. Beyond the grid, only trends count.
+            is_inside = self.grid[0] < x < self.grid[-1]
+            self._measure(np.array([x]), [keyword], search=not is_inside)
+        return self._violations[x].get(keyword)
 
-    def demand(self, name: str) -> Demand:
+    def _slacks(self, keyword: str, x: float) -> Array:
+        violation = self._violation(keyword, x)
+        return -np.ones(1) if violation is None else EQUAL_TO_LIMIT - violation
+
+    def demand(self, keyword: str) -> Demand:
         """Return one specification, for `intervals`."""
         return Demand(
-            partial(self._slacks, name), lambda x: self._figures(x) is not None
+            partial(self._slacks, keyword),
+            lambda x: self._violation(keyword, x) is not None,
+            EDGE_PRECISION,
         )
 
-    def best(self, name: str) -> Verdict:
+    def best(self, keyword: str) -> Result:
         """Return the worst signal at the rho that comes nearest to a specification."""
-
-        def miss(verdict: Verdict) -> float:
-            return (
-                (verdict.value + TINY)
-                / (verdict.limit or 1)
-                * (-1 if name in AT_LEAST else 1)
-            )
-
-        rows = (
-            self.specifications.verdicts(found)
-            for found in self._known.values()
-            if found
+        metric = METRICS[keyword]
+        limit = self._specifications.limits[keyword]
+        tried = np.array(
+            [x for x, known in self._violations.items() if keyword in known]
         )
-        return min(
-            (max((v for v in row if v.name == name), key=miss) for row in rows),
-            key=miss,
+        values = np.concatenate(
+            [
+                evaluation.measure(metric)
+                for _, evaluation in self._evaluations(tried, True)
+            ]
+        )
+        ratios = metric.ratio(values, limit)
+        nearest = ratios.max(axis=1).argmin()
+        worst = ratios[nearest].argmax()
+        signal = self._specifications.signals(keyword)[worst]
+        return Result(
+            keyword, signal, float(limit[worst]), float(values[nearest, worst])
         )

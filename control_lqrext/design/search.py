@@ -1,235 +1,247 @@
 """The search for diagonal weights that meet specifications.
 
-It minimizes the worst log(figure / limit) over the logarithms of the weights, by SLSQP in
-epigraph form. Those logarithms count from weights that the sizes of the signals give, so
-the search is the same in any units.
+Weights are a vector here: the diagonal of Q, and then that of R. The search runs on their
+logarithms x, counted from the first guess, so it is the same in any units. It solves
+
+    minimize t  subject to  violation_i(x) <= t  for every limit i
+
+by sequential quadratic programming (SciPy's SLSQP), and stops as soon as all limits are
+met. A violation is the logarithm of the factor by which a limit is missed. The problem is
+not convex, so the search starts again from seeded points if it gets stuck.
 """
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
+from ..errors import collected_doubts
 from ..gains import sure_gain
 from ..intake.formed import effort_factor, stage_factor, weighted_states
 from ..intake.problem import Problem
 from ..numerics.gains.quick_gains import quick_gains
 from ..numerics.linalg.arrays import Array
-from ..numerics.systems.scaling import typical_speed
-from ..numerics.systems.step_figures import SEARCH_STEPS
-from ..numerics.tolerances import DOUBTFUL, TINY
+from ..numerics.tolerances import DOUBTFUL
+from ..performance.evaluation import Evaluation, evaluations
+from ..performance.scenarios import Scenarios
+from ..performance.specifications import Result, Specifications
 from ..progress import progress
-from .obstacles import wanted_decay
-from .response import is_measurable
-from .specifications import PERCENT, Specifications
+from .first_guess import first_weights
 
 # The search stops with this much to spare, so that any other simulation agrees.
 SPARE = 2e-3
-# A figure goes about as the fourth root of a weight, hence this unit of the search.
-UNIT = 4.0
-# In those units: the step of a difference quotient, and how far a weight may move.
-STEP, REACH = 5e-4, 7.0
-# An excess beyond this says no more about where to go.
-FLAT = 30.0
-STARTS, ITERATIONS = 12, 40
+# A metric goes about as the fourth root of a weight, so x is a quarter of the logarithm.
+LOG_PER_UNIT = 4.0
+# The step of a difference quotient in x.
+DIFFERENCE_STEP = 5e-4
+# How far x may move, which is a factor of 1e12 in a weight.
+REACH = 7.0
+# A violation beyond this says no more about where to go.
+MAX_VIOLATION = 30.0
+# Below this smooth violation, the exact metric may already meet its limit.
+NEARLY_MET = 0.5
+STARTS = 12
+ITERATIONS = 40
+# A descent has stalled if so many points have not removed this part of its violation.
+PATIENCE = 25
+LEAST_PROGRESS = 0.03
 
 
-class _Met(Exception):
-    """All specifications are met."""
+class DiagonalDesigns:
+    """The loops of many diagonal weights on one design model."""
 
-
-class WeightTuner:
-    """Tries the weights `first` exp(UNIT x), for the states and then the inputs."""
-
-    def __init__(self, specifications: Specifications) -> None:
-        self.specifications, self.plant = specifications, specifications.plant
-        self.first = first_weights(specifications)
-        self.best: tuple[bool, float, Array] = True, np.inf, np.zeros(len(self.first))
-        self._last: tuple[bytes, Array] = b"", np.empty(0)
-        self._count = 0
-
-    @cached_property
-    def _roots(self) -> list[Array]:
-        """For each weight, the factor of what it adds to the cost of a step."""
-        plant, count = self.plant, len(self.first)
-        on_states = [
-            stage_factor(plant, row[None]) for row in np.eye(count - plant.m, count)
-        ]
-        on_inputs = np.sqrt(effort_factor(plant)) * np.eye(
+    def __init__(self, scenarios: Scenarios) -> None:
+        self._scenarios = scenarios
+        plant = scenarios.plant
+        count = len(weighted_states(plant))
+        # For each state, the factor of what its weight adds to the cost of one step.
+        rows = np.eye(count, count + plant.m)
+        self._state_roots = [stage_factor(plant, row[None]) for row in rows]
+        input_roots = np.sqrt(effort_factor(plant)) * np.eye(
             plant.m, plant.n + plant.m, plant.n
         )
-        return [*on_states, *on_inputs[:, None]]
+        roots = [*self._state_roots, *input_roots[:, None]]
+        self._terms = np.array([root.T @ root for root in roots])
 
-    @cached_property
-    def _terms(self) -> Array:
-        return np.array([root.T @ root for root in self._roots])
+    def evaluations(self, weights: Array) -> Iterator[tuple[Array, Evaluation]]:
+        """Yield the rows of `weights` in groups; those without a sure loop are left out."""
+        plant = self._scenarios.plant
+        W = np.tensordot(weights, self._terms, 1)
+        R = weights[:, -plant.m :, None] * np.eye(plant.m) * effort_factor(plant)
+        K, _, error = quick_gains(plant.A, plant.B, W, plant.time)
+        for k in np.flatnonzero(~(error <= DOUBTFUL)):
+            K[k] = self._careful_gain(weights[k], R[k])
+        rows = np.flatnonzero(np.isfinite(K).all(axis=(1, 2)))
+        if rows.size:
+            loop = self._scenarios.loop(K[rows], R[rows], W[rows])
+            for group, evaluation in evaluations(loop, self._scenarios, search=True):
+                yield rows[group], evaluation
+
+    def _careful_gain(self, weights: Array, R: Array) -> Array | float:
+        plant = self._scenarios.plant
+        rows = [
+            np.sqrt(weight) * root for weight, root in zip(weights, self._state_roots)
+        ]
+        M, F = np.hsplit(np.vstack(rows), [plant.n])
+        gain = sure_gain(Problem(plant, M, F, R, np.zeros_like(plant.B)))
+        return np.nan if gain is None else gain
+
+
+class _Candidate(NamedTuple):
+    """A point of the search. Of two, the better one compares as less."""
+
+    is_missed: bool
+    violation: float
+    x: tuple[float, ...]
+
+
+class _AllMet(Exception):
+    """Ends the search from inside SciPy."""
+
+
+class _Stalled(Exception):
+    """Ends one descent from inside SciPy."""
+
+
+class _Search:
+    """Descents on one set of specifications, which remember the best point."""
+
+    def __init__(self, specifications: Specifications) -> None:
+        self._specifications = specifications
+        self._designs = DiagonalDesigns(specifications.scenarios)
+        self._first = first_weights(specifications)
+        self.best = _Candidate(True, np.inf, (0.0,) * len(self._first))
+        self._last_point = b""
+        self._last_violations = np.zeros(0)
+        # The least violation of the present descent, after each of its points.
+        self._history: list[float] = []
 
     def weights(self, x: Array) -> Array:
-        """Return the diagonal weights at a point of the search."""
-        return self.first * np.exp(UNIT * x)
+        """Return the weights at one point, or at a row for each."""
+        return self._first * np.exp(LOG_PER_UNIT * x)
 
-    def _gains(self, x: Array) -> Array:
-        plant, weights = self.plant, self.weights(x)
-        K, _, error = quick_gains(
-            plant.A, plant.B, np.tensordot(weights, self._terms, 1), plant.time
-        )
-        for k in np.flatnonzero(~(error <= DOUBTFUL)):
-            rows = [
-                np.sqrt(w) * root
-                for w, root in zip(weights[k], self._roots[: -plant.m])
-            ]
-            M, F = np.hsplit(np.vstack(rows), [plant.n])
-            R = np.diag(weights[k, -plant.m :] * effort_factor(plant))
-            gain = sure_gain(Problem(plant, M, F, R, 0 * plant.B))
-            K[k] = np.nan if gain is None else gain
-        return K
+    def starts(self, guess: Array | None) -> Iterator[Array]:
+        """Yield the user's weights, the first guess, and then seeded points."""
+        if guess is not None:
+            x = np.log(guess / self._first) / LOG_PER_UNIT
+            # A factor on all weights changes nothing, and a zero weight becomes small.
+            x -= np.median(x[np.isfinite(x)])
+            yield np.where(np.isfinite(x), x, -REACH / 2).clip(-REACH, REACH)
+        yield np.zeros(len(self._first))
+        rng = np.random.default_rng(0)
+        for k in range(STARTS):
+            # Near the first guess and near the best point so far, in turns.
+            centre = np.array(self.best.x) if k % 2 else 0
+            yield (centre + rng.standard_normal(len(self._first))).clip(-REACH, REACH)
 
-    def _excess(self, x: Array) -> Array:
-        """Return a row of log(figure / limit) for each point; remember the best."""
-        specifications, K = self.specifications, self._gains(x)
-        usable = is_measurable(self.plant, K)
-        if not usable.any():
-            if not self._count:
-                raise np.linalg.LinAlgError("no gain to start from")
-            return np.full((len(x), self._count), np.nan)
-        figures = specifications.figures(K[usable], SEARCH_STEPS)
-        smooth = figures | {"rise_time": figures.get("unrounded_rise", K)}
+    def _violations(self, evaluation: Evaluation) -> Array:
+        specifications = self._specifications
         parts = [
-            specifications.excess(name, smooth) - _allowance(name, limit)
-            for name, limit in specifications.limits.items()
+            specifications.violation(keyword, evaluation, smooth=True)
+            for keyword in specifications.limits
         ]
-        excess = np.full((len(x), sum(len(part.T) for part in parts)), np.nan)
-        excess[usable], self._count = np.hstack(parts).clip(-FLAT, FLAT), len(excess.T)
-        if len(x) == 1:
-            missed = not all(
-                verdict.met for verdict in specifications.verdicts(figures)
-            )
-            self.best = min(
-                self.best, (missed, excess.max(), x[0].copy()), key=lambda b: b[:2]
-            )
-            if not missed and excess.max() <= -SPARE:
-                raise _Met
-        return excess
+        violations = np.hstack(parts).clip(-MAX_VIOLATION, MAX_VIOLATION)
+        return np.nan_to_num(violations, nan=MAX_VIOLATION)
 
-    def _at(self, x: Array) -> Array:
-        if self._last[0] != x.tobytes():
-            self._last = (
-                x.tobytes(),
-                np.nan_to_num(self._excess(x[None])[0], nan=2 * FLAT),
+    def _violations_at(self, x: Array) -> Array:
+        """Return the violations at a point, and end the search if all limits are met."""
+        if x.tobytes() == self._last_point:
+            return self._last_violations
+        # A point without a loop is worse than any other, so that the descent backs off.
+        violations = np.full(len(self._last_violations), 2 * MAX_VIOLATION)
+        for _, evaluation in self._designs.evaluations(self.weights(x[None])):
+            violations = self._violations(evaluation)[0]
+            worst = float(violations.max())
+            is_met = worst < NEARLY_MET and all(
+                result.met for result in self._specifications.results(evaluation)
             )
-        return self._last[1]
+            self.best = min(self.best, _Candidate(not is_met, worst, tuple(x)))
+            if is_met and worst <= -SPARE:
+                raise _AllMet
+        self._last_point = x.tobytes()
+        self._last_violations = violations
+        self._note_progress(violations.max(initial=-np.inf))
+        return violations
 
-    def _slopes(self, x: Array) -> Array:
-        return np.nan_to_num(
-            (self._excess(x + STEP * np.eye(len(x))) - self._at(x)).T / STEP
-        )
+    def _note_progress(self, violation: float) -> None:
+        least = min([violation, *self._history[-1:]])
+        self._history.append(least)
+        if len(self._history) > PATIENCE:
+            gained = self._history[-PATIENCE] - least
+            if gained < LEAST_PROGRESS * (least + SPARE):
+                raise _Stalled
 
-    def _descend(self, start: Array) -> None:
-        level = np.eye(len(start) + 1)[-1]
+    def _slopes_at(self, x: Array) -> Array:
+        """Return the derivatives of the violations, as (limits, weights)."""
+        # The point itself is in the batch, so that all share one grid and its errors.
+        points = x + DIFFERENCE_STEP * np.eye(len(x) + 1, len(x))
+        violations = np.full((len(points), len(self._last_violations)), np.nan)
+        for rows, evaluation in self._designs.evaluations(self.weights(points)):
+            violations[rows] = self._violations(evaluation)
+        return np.nan_to_num(violations[:-1] - violations[-1]).T / DIFFERENCE_STEP
+
+    def descend(self, start: Array) -> None:
+        """Minimize the worst violation from one point. The unknowns are x and then t."""
+        self._history = []
+        violations = self._violations_at(start)
+        if not violations.size:
+            return  # there is no loop to start from
+        size = len(start)
+        gradient = np.eye(size + 1)[-1]
+
+        def point(unknowns: Array) -> Array:
+            # SLSQP may try points that violate its constraints.
+            return unknowns[:-1].clip(-2 * REACH, 2 * REACH)
+
+        # The reach is a constraint, since with bounds SciPy would clip and warn.
+        def slacks(unknowns: Array) -> Array:
+            of_limits = unknowns[-1] - self._violations_at(point(unknowns))
+            return np.append(of_limits, REACH**2 - unknowns[:-1] ** 2)
+
+        def jacobian(unknowns: Array) -> Array:
+            slopes = self._slopes_at(point(unknowns))
+            return np.block(
+                [
+                    [-slopes, np.ones((len(slopes), 1))],
+                    [np.diag(-2 * unknowns[:-1]), np.zeros((size, 1))],
+                ]
+            )
+
         minimize(
-            lambda v: (v[-1], level),
-            np.append(start, self._at(start).max()),
+            lambda unknowns: (unknowns[-1], gradient),
+            np.append(start, violations.max()),
             jac=True,
             method="SLSQP",
-            # Unlike bounds, a constraint makes SciPy clip nothing and warn of nothing.
-            constraints={
-                "type": "ineq",
-                "fun": lambda v: np.append(
-                    v[-1] - self._at(v[:-1].clip(-2 * REACH, 2 * REACH)),
-                    REACH**2 - v[:-1] ** 2,
-                ),
-                "jac": lambda v: np.block(
-                    [
-                        [
-                            -self._slopes(v[:-1].clip(-2 * REACH, 2 * REACH)),
-                            np.ones((self._count, 1)),
-                        ],
-                        [np.diag(-2 * v[:-1]), np.zeros((len(start), 1))],
-                    ]
-                ),
-            },
+            constraints={"type": "ineq", "fun": slacks, "jac": jacobian},
             options={"maxiter": ITERATIONS, "ftol": SPARE / 20},
         )
 
-    def _starts(self, guess: Array | None) -> Iterator[Array]:
-        if guess is not None:
-            with np.errstate(divide="ignore"):
-                x = np.log(guess / self.first) / UNIT
-            x -= np.median(x[np.isfinite(x)])
-            yield np.where(np.isfinite(x), x, -REACH / 2).clip(-REACH, REACH)
-        yield np.zeros(len(self.first))
-        rng = np.random.default_rng(0)
-        for k in range(STARTS - 1):
-            # Near the best so far, and anywhere, in turns.
-            yield (k % 2 * self.best[2] + rng.standard_normal(len(self.first))).clip(
-                -REACH, REACH
-            )
 
-    def search(self, guess: Array | None) -> Array:
-        """Return the first weights that meet all, or else the nearest found."""
-        with progress(STARTS) as advance, suppress(_Met), np.errstate(all="ignore"):
-            for start in self._starts(guess):
-                with suppress(np.linalg.LinAlgError):
-                    self._descend(start)
-                if not self.best[0]:
+def search_weights(
+    specifications: Specifications, guess: Array | None, starts: int = STARTS
+) -> tuple[Array, bool]:
+    """Return the first weights that meet all limits, or the best; and whether they do."""
+    with np.errstate(all="ignore"), collected_doubts():
+        search = _Search(specifications)
+        with progress(starts) as advance, suppress(_AllMet):
+            for start in islice(search.starts(guess), starts):
+                with suppress(_Stalled, np.linalg.LinAlgError):
+                    search.descend(start)
+                if not search.best.is_missed:
                     break
                 advance(1)
-        return self.weights(self.best[2])
+        return search.weights(np.array(search.best.x)), not search.best.is_missed
 
 
-def _allowance(name: str, limit: Array) -> Array | float:
-    """Let a limit of zero, or of the most there is, be met with something to spare."""
-    if name in PERCENT:
-        return 0.05 * (limit[np.isfinite(limit)] == 0)
-    return 2 * SPARE if name == "damping" and limit[0] == 1 else 0.0
-
-
-def wanted_speed(specifications: Specifications) -> float:
-    """Return the frequency at which the specifications want the loop to act."""
-    plant, limits = specifications.plant, specifications.limits
-    wanted = [
-        wanted_decay(specifications, name) for name in ("settling_time", "decay_rate")
-    ]
-    speed = max(*wanted, 1.5 / limits.get("rise_time", np.array([np.inf])).min())
-    speed = speed or typical_speed(plant.time.rate_matrix(plant.A)) / (
-        plant.time.dt or 1
-    )
-    return float(
-        min(
-            speed, limits.get("max_speed", [np.inf])[0] / 2, 1 / (plant.time.dt or TINY)
-        )
-    )
-
-
-def first_weights(specifications: Specifications) -> Array:
-    """Return Bryson's weights for the signals of a motion at the wanted speed."""
-    plant, test = specifications.plant, specifications.test
-    s = wanted_speed(specifications) * (0.6 + 1j)
-    point = np.exp(s * plant.time.dt) if plant.time.discrete else s
-    X = np.linalg.solve(point * np.eye(plant.n) - plant.A, plant.B)
-    if test is None:
-        # Without a step, inputs count as equal if the same states feel them equally.
-        logs = np.log(np.abs(X) + TINY)
-        known = np.abs(X) > 0
-        design = np.hstack(
-            [
-                np.kron(np.eye(plant.n), np.ones((plant.m, 1))),
-                np.tile(-np.eye(plant.m), (plant.n, 1)),
-            ]
-        )
-        inputs = np.exp(
-            np.linalg.lstsq(design[known.ravel()], logs[known], rcond=None)[0][
-                plant.n :
-            ]
-        )
-    else:
-        C, D = test.outputs
-        effect = np.abs((C @ X + D) / test.step[:, None]).max(axis=0)
-        inputs = 1 / np.where(effect > 0, effect, np.inf)
-        sizes = np.abs(X) @ inputs
-        felt = (np.abs(X) / np.where(sizes > 0, sizes, np.inf)[:, None]).max(axis=0)
-        inputs = np.where(effect > 0, inputs, 1 / np.where(felt > 0, felt, 1))
-    sizes = np.append((np.abs(X) @ inputs)[: len(weighted_states(plant))], inputs)
-    return np.where(sizes > 0, sizes, 1) ** -2
+def results_of(
+    specifications: Specifications, weights: Array
+) -> tuple[Result, ...] | None:
+    """Return what weights achieve, as the search sees it; None without a sure loop."""
+    designs = DiagonalDesigns(specifications.scenarios)
+    with np.errstate(all="ignore"), collected_doubts():
+        for _, evaluation in designs.evaluations(weights[None]):
+            return specifications.results(evaluation)
+    return None

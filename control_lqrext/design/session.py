@@ -1,29 +1,26 @@
 """The state of the interactive designer: weights that can be moved, and their design."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import LqrError
 from ..intake.formed import base_of, effort_factor, stage_factor, weighted_states
 from ..intake.forms import linear_algebra_errors
 from ..intake.matrices import as_symmetric, precision
-from ..intake.plant import Plant
+from ..intake.plant import Plant, Signals
 from ..intake.problem import Problem, make_problem
 from ..intake.types import Weight
-from ..intake.weights import as_input_weight, weighted_signals
+from ..intake.weights import as_input_weight, returned_weight, weighted_signals
 from ..margins.lqr import LqrMargins, compute_margins
 from ..numerics.linalg.arrays import Array
 from ..numerics.linalg.square_roots import semidefinite_factor
-from ..riccati import solve
+from ..performance.evaluation import Evaluation, Series
+from ..performance.specifications import Result, make_specifications, require_some
 from ..storage import with_cached
-from .controller import LqrDesign, compute_design
-from .response import make_step_test
-from .search import first_weights, wanted_speed
-from .specifications import Verdict, make_specifications, require_some
-from .tuning import tune, verdicts_of
+from .first_guess import first_weights, wanted_speed
+from .lqr import LqrDesign, design_of, evaluate
+from .tuning import tune
 
 
 class Choice(NamedTuple):
@@ -33,7 +30,8 @@ class Choice(NamedTuple):
     margins: LqrMargins
     poles: Array
     design: LqrDesign | None
-    verdicts: tuple[Verdict, ...]
+    results: tuple[Result, ...]
+    evaluation: Evaluation
 
 
 class Session:
@@ -53,13 +51,6 @@ class Session:
     ) -> None:
         self.plant, self.problem = plant, make_problem(plant, Q, R, Qy=Qy)
         self.specifications = make_specifications(plant, step, given)
-        if self.specifications.test is None:
-            with suppress(
-                LqrError
-            ):  # a plant that cannot track shows its free response
-                self.specifications = replace(
-                    self.specifications, test=make_step_test(plant, step)
-                )
         weight, name, _, C, D = weighted_signals(plant, Q, Qy)
         root = semidefinite_factor(
             as_symmetric(weight, name, len(C)), precision(weight)
@@ -86,7 +77,7 @@ class Session:
     def Q(self) -> Array:
         """The state weight."""
         on_x = self._weighted(self.weights)[0][:, : -self.plant.m]
-        return on_x.T @ on_x
+        return returned_weight(on_x.T @ on_x, self.plant)
 
     @property
     def R(self) -> Array:
@@ -106,19 +97,35 @@ class Session:
     def choose(self, rho: float, weights: Array | None = None) -> Choice:
         """Design for rho, and keep the new `weights` if that succeeds."""
         problem = self.problem if weights is None else self.problem_of(weights)
-        scaled, test = replace(problem, R=rho * problem.R), self.specifications.test
+        scaled = replace(problem, R=rho * problem.R)
+        scenarios = self.specifications.scenarios
+        design = None
         with linear_algebra_errors("the designer"):
             margins = compute_margins(scaled)
-            design = (
-                None
-                if test is None
-                else with_cached(compute_design(scaled, test), margins=margins)
-            )
-            poles = solve(scaled).E if design is None else design.poles
-            verdicts = verdicts_of(self.specifications, scaled, design)
+            evaluation = evaluate(scaled, scenarios)
+            if scenarios.tracking is not None:
+                design = with_cached(design_of(scaled, evaluation), margins=margins)
+            results = self.specifications.results(evaluation, lambda: margins)
         if weights is not None:
-            self.problem, self.weights = problem, weights
-        return Choice(float(rho), margins, poles, design, verdicts)
+            self.problem = problem
+            self.weights = weights
+        return Choice(
+            float(rho), margins, evaluation.poles[0], design, results, evaluation
+        )
+
+    def free_response(self, choice: Choice, x0: Array) -> tuple[Series, Series]:
+        """Return the outputs and the inputs of a choice from a state, until it dies out."""
+        loop = choice.evaluation.loop
+        scenarios = replace(self.specifications.scenarios, initial=x0[None])
+        evaluation = with_cached(Evaluation(loop, scenarios), poles=choice.poles[None])
+        model = loop.plant.model
+        outputs = Signals(model.C, model.D, model.outputs)
+        end = evaluation.duration
+        # The run from x0 follows the steps.
+        return (
+            evaluation.series(outputs, end).of_run(-1),
+            evaluation.series(None, end).of_run(-1),
+        )
 
     def tuned(self, rho: float) -> Choice:
         """Search from the present diagonals for weights that meet the specifications."""

@@ -1,37 +1,35 @@
 """Specifications in, weights out."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any, ClassVar
 
 import control
 import numpy as np
 
-from ..errors import LqrError, collected_doubts, warn
-from ..intake.formed import DesignPlant, weighted_states
+from ..errors import LqrError, SpecificationWarning, collected_doubts, warn
+from ..intake.formed import weighted_states
 from ..intake.forms import takes_plant
 from ..intake.matrices import as_symmetric
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import Problem, check_stabilizable, make_problem
 from ..intake.types import PerSignal, PlantLike, Weight
-from ..intake.weights import as_input_weight, by_name
-from ..margins.lqr import compute_margins
+from ..intake.weights import as_input_weight, by_name, returned_weight
+from ..margins.lqr import LqrMargins, compute_margins
 from ..numerics.linalg.arrays import Array
-from ..report import Table, format_number
-from ..riccati import solve
-from ..synthesis.weights import Weights
-from .controller import LqrDesign, compute_design
-from .obstacles import obstacle, slow_end
-from .response import make_step_test
-from .search import WeightTuner
-from .specifications import (
-    ON_LOOP,
-    ON_STEPS,
+from ..performance.specifications import (
+    Result,
     Specifications,
-    Verdict,
     make_specifications,
     require_some,
 )
+from ..report import Table, format_number
+from ..synthesis.weights import Weights
+from .compromise import compromise, why_it_gives_way
+from .loop_report import margins_note
+from .lqr import LqrDesign, design_of, evaluate
+from .search import search_weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,12 +57,23 @@ class TunedWeights(Weights):
     design: LqrDesign | None
     achieved: dict[str, float]
     _specifications: Specifications = field(kw_only=True)
-    _verdicts: tuple[Verdict, ...] = field(kw_only=True)
+    _results: tuple[Result, ...] = field(kw_only=True)
+    _former_fields: ClassVar = {"_verdicts": "_results"}
+
+    def __post_init__(self) -> None:
+        vars(self)["Q"] = returned_weight(self.Q, self._specifications.plant)
+
+    @cached_property
+    def margins(self) -> LqrMargins:
+        """The margins of these weights, at the input of the plant."""
+        if self.design is not None:
+            return self.design.margins
+        return compute_margins(make_problem(self._specifications.plant, self.Q, self.R))
 
     def _table(self) -> Table:
         rows = [
-            (v.label, v.wanted, v.value, "met" if v.met else "missed")
-            for v in self._verdicts
+            (x.label, x.wanted, x.value, "met" if x.met else "missed")
+            for x in self._results
         ]
         notes = [
             f"{symbol}: "
@@ -76,6 +85,7 @@ class TunedWeights(Weights):
                 ("R", self._inputs, self.R),
             )
         ]
+        notes.append(margins_note(self, self._specifications.scenarios))
         title = (
             "All specifications are met"
             if self.met
@@ -146,9 +156,11 @@ def tune_weights(
 
     Warns
     -----
-    AccuracyWarning
-        If no weights were found that meet all. The result is then the nearest, with
-        ``met`` False. A search cannot show that there are none.
+    SpecificationWarning
+        If no weights were found that meet all. The result then has ``met`` False. It keeps
+        the limits (``max_*`` and the margins) if any weights do, then the overshoot,
+        undershoot and damping, and the times give way. A search cannot show that no
+        weights exist.
 
     Examples
     --------
@@ -158,115 +170,102 @@ def tune_weights(
     >>> found.met, bool(found.design.settling_time[0] <= 2)
     (True, True)
     """
-    given, plant = locals(), make_plant(sys, dt)
+    given = {
+        "rise_time": rise_time,
+        "settling_time": settling_time,
+        "overshoot": overshoot,
+        "undershoot": undershoot,
+        "max_input": max_input,
+        "max_rate": max_rate,
+        "max_state": max_state,
+        "damping": damping,
+        "decay_rate": decay_rate,
+        "max_speed": max_speed,
+        "phase_margin": phase_margin,
+        "delay_margin": delay_margin,
+    }
+    plant = make_plant(sys, dt)
     specifications = make_specifications(plant, step, given)
     require_some(specifications)
-    if specifications.test is None:
-        with suppress(LqrError):  # a design comes with the weights, if there can be one
-            specifications = replace(specifications, test=make_step_test(plant, step))
     return tune(specifications, _guess(plant, Q, R))
 
 
 def _guess(plant: Plant, Q: Weight, R: Weight) -> Array | None:
+    """Return the diagonals of the user's weights to start from, if there are any."""
     if Q is None and R is None:
         return None
     states = weighted_states(plant)
-    on_x = as_symmetric(
-        by_name(1 if Q is None else Q, "Q", states, 0), "Q", len(states)
-    )
-    guess = np.append(np.diag(on_x), np.diag(as_input_weight(R, plant)))
-    if guess.min() < 0:
+    Q = by_name(1 if Q is None else Q, "Q", states, 0)
+    on_states = np.diag(as_symmetric(Q, "Q", len(states)))
+    if on_states.min() < 0:
         raise LqrError(
             "Q is indefinite: the weights to start from must not be negative"
         )
-    return guess
+    return np.append(on_states, np.diag(as_input_weight(R, plant)))
 
 
 def tune(specifications: Specifications, guess: Array | None) -> TunedWeights:
-    """Return the weights for validated specifications, and warn of any that are missed."""
+    """Return the weights for validated specifications, and warn of any that are missed.
+
+    Weights are a vector here: the diagonal of Q, and then that of R.
+    """
     plant = specifications.plant
     check_stabilizable(plant)
     if guess is not None:
         with collected_doubts() as doubts, suppress(LqrError):
-            found = judged(specifications, guess)
+            found = _verified(specifications, guess)
             if found.met and not doubts:
                 return found
-    weights = WeightTuner(specifications).search(guess)
-    found = judged(specifications, weights / weights[-plant.m :].max())
+    weights, met = search_weights(specifications, guess)
+    if not met:
+        weights = compromise(specifications, weights)
+    found = _verified(specifications, weights / weights[-plant.m :].max())
     if not found.met:
-        missed = (
-            _miss(specifications, verdict)
-            for verdict in found._verdicts
-            if not verdict.met
-        )
+        misses = [_miss(found, result) for result in found._results if not result.met]
         warn(
-            "no weights were found that meet all specifications, "
-            "though some may exist. The "
-            f"nearest miss {'; '.join(missed)}"
+            "no weights were found that meet all specifications, though some may exist. "
+            f"The nearest miss {'; '.join(misses)}",
+            SpecificationWarning,
         )
     return found
 
 
-def diagonal_problem(plant: Plant, weights: Array) -> Problem:
-    """Return the problem of diagonal weights on the states and the inputs."""
-    own = replace(plant, from_transfer_function=False)
-    if isinstance(own, DesignPlant):
-        own = replace(own, _base=replace(own._base, from_transfer_function=False))
-    return make_problem(own, weights[: -plant.m], weights[-plant.m :])
-
-
-def judged(specifications: Specifications, weights: Array) -> TunedWeights:
-    """Design anew for the weights, with verified gain, poles and figures, and compare."""
-    plant, test = specifications.plant, specifications.test
-    problem = diagonal_problem(plant, weights)
-    design = None if test is None else compute_design(problem, test)
-    verdicts = verdicts_of(specifications, problem, design)
+def _verified(specifications: Specifications, weights: Array) -> TunedWeights:
+    """Design anew for the weights, with verified gain, poles and metrics, and compare."""
+    plant = specifications.plant
+    Q = np.diag(weights[: -plant.m])
+    R = np.diag(weights[-plant.m :])
+    problem = make_problem(plant, returned_weight(Q, plant), R)
+    design, results = _design_and_results(specifications, problem)
     return TunedWeights(
-        Q=np.diag(weights[: -plant.m]),
-        R=np.diag(weights[-plant.m :]),
-        met=all(verdict.met for verdict in verdicts),
+        Q=Q,
+        R=R,
+        met=all(result.met for result in results),
         design=design,
-        achieved={verdict.label: verdict.value for verdict in verdicts},
+        achieved={result.label: result.value for result in results},
         _states=weighted_states(plant),
         _inputs=plant.inputs,
         _specifications=specifications,
-        _verdicts=verdicts,
+        _results=results,
     )
 
 
-def verdicts_of(
-    specifications: Specifications, problem: Problem, design: LqrDesign | None
-) -> tuple[Verdict, ...]:
-    """Return each limit beside what the verified design of a problem achieves."""
-    poles = solve(problem).E if design is None else design.poles[: problem.plant.n]
-    figures = specifications.of_poles(poles[None])
-    if design is not None:
-        figures |= {
-            name: getattr(design, figure)[None] for name, figure in ON_STEPS.items()
-        }
-    if specifications.limits.keys() & ON_LOOP:
-        margins = (
-            compute_margins(problem) if design is None else design.margins
-        ).achieved
-        figures |= {
-            "phase_margin": np.array([[margins.phase]]),
-            "delay_margin": np.array([[margins.delay]]),
-        }
-    return tuple(specifications.verdicts(figures))
+def _design_and_results(
+    specifications: Specifications, problem: Problem
+) -> tuple[LqrDesign | None, tuple[Result, ...]]:
+    evaluation = evaluate(problem, specifications.scenarios)
+    if specifications.scenarios.tracking is None:
+        margins = cache(lambda: compute_margins(problem))
+        return None, specifications.results(evaluation, margins)
+    design = design_of(problem, evaluation)
+    return design, specifications.results(evaluation, lambda: design.margins)
 
 
-def _miss(specifications: Specifications, verdict: Verdict) -> str:
-    plant, cause = specifications.plant, obstacle(specifications, verdict)
-    with collected_doubts(), suppress(LqrError, np.linalg.LinAlgError):
-        # Weighting the tracked outputs alone shows the zeros that they have.
-        C, D = (
-            specifications.test.outputs
-            if specifications.test
-            else (np.eye(plant.n), 0 * plant.B)
-        )
-        tracked = Problem(plant, C, D, np.eye(plant.m), 0 * plant.B)
-        cause = cause or slow_end(
-            specifications, verdict.name, tracked, any_weights=True
-        )
-    text = f"{verdict.label} {verdict.wanted} with {verdict.value:.4g}"
+def _miss(found: TunedWeights, result: Result) -> str:
+    """Describe a missed specification, with its cause where one is established."""
+    specifications = found._specifications
+    cause = specifications.obstacle(result) or why_it_gives_way(
+        specifications, result, found._results
+    )
+    text = f"{result.label} {result.wanted} with {result.value:.4g}"
     return f"{text} ({cause})" if cause else text

@@ -102,6 +102,11 @@ def tracking_of(plant: Plant) -> Tracking | None:
     return plant._tracking if isinstance(plant, DesignPlant) else None
 
 
+def delay_of(plant: Plant) -> float:
+    """Return the time by which the input is late."""
+    return plant.delay if isinstance(plant, DesignPlant) else 0.0
+
+
 def is_held(plant: Plant) -> bool:
     """Tell whether the plant is discrete, and its weights continuous."""
     return plant.time.discrete and not base_of(plant).time.discrete

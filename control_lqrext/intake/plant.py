@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import control
 import numpy as np
@@ -19,6 +19,14 @@ from .matrices import as_array, as_matrix, check_states, describe_shape
 from .transfer import from_scipy, realize
 
 Names = tuple[str, ...]
+
+
+class Signals(NamedTuple):
+    """Named signals Cx + Du of a plant."""
+
+    C: Array
+    D: Array
+    names: Names
 
 
 @dataclass(frozen=True, eq=False)

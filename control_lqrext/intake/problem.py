@@ -67,7 +67,8 @@ class Problem(Stored):
     `indefinite_Q`, and M has no rows. `M_noise` says how many roundings M
     is off by, where it comes from a singular weight. R may be singular in discrete time,
     where the caller allows it. The dual problem of a filter says in `noise_entry` where
-    the process noise enters.
+    the process noise enters. Where the user's input weight had to go into F, with a cross
+    weight under `sampled`, R is zero and `given_R` keeps it.
     """
 
     plant: Plant
@@ -79,6 +80,7 @@ class Problem(Stored):
     wording: Wording = REGULATOR
     M_noise: float = 1.0
     noise_entry: str = ""
+    given_R: Array | None = None
 
     @property
     def A(self) -> Array:
@@ -110,6 +112,10 @@ class Problem(Stored):
     def input_weight(self, rho: float = 1.0) -> Array:
         """Return the whole input weight, rho R + F'F."""
         return rho * self.R + self.F.T @ self.F
+
+    def effort_weight(self, rho: Array) -> Array:
+        """Return the user's weight on u alone for each rho, up to a common factor."""
+        return rho[:, None, None] * (self.R if self.given_R is None else self.given_R)
 
     def weights(self, rho: Array) -> Array:
         """Return the whole weight on (x, u) for each rho."""
@@ -234,6 +240,7 @@ def read_problem(
             [[np.zeros((len(N),) * 2), N], [N.T, R]]
         )
         problem = _from_whole_weight(plant, whole, factored=root is not None)
+        problem = replace(problem, given_R=frozen(R))
     else:
         factor = frozen(stage_factor(plant, root @ signals))
         M, F = factor[:, : plant.n], factor[:, plant.n :]

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from ..errors import LqrError
 from ..numerics.linalg.arrays import Array, frozen
-from ..numerics.systems.scaling import system_scaling
+from ..numerics.systems.deflation import without_hidden
+from ..numerics.systems.steady_state import can_hold, unseen_integrators
 from ..numerics.systems.system import System
-from ..numerics.tolerances import NEGLIGIBLE, TINY
 from .formed import Tracking
 from .matrices import as_matrix
-from .plant import Plant
+from .plant import Names, Plant
 
 #: Names or indices of outputs, or a matrix on the state.
 Track: TypeAlias = str | Sequence[str | int] | ArrayLike | None
@@ -89,8 +89,8 @@ def _signal(item: str | int, plant: Plant) -> tuple[str, Array]:
 
 
 def check_trackable(plant: Plant, tracking: Tracking) -> None:
-    """Refuse signals that no constant input can hold at any value."""
-    names, rest = tracking.names, f"{plant.time.variable} = {plant.time.rest:g}"
+    """Refuse signals for which the plant has no steady state at every value."""
+    names = tracking.names
     if len(names) > plant.m:
         raise LqrError(
             f"too many outputs to track: {', '.join(names)} are {len(names)}, "
@@ -98,32 +98,41 @@ def check_trackable(plant: Plant, tracking: Tracking) -> None:
             f"has {plant.m} input{'s' if plant.m > 1 else ''}. Choose at most {plant.m}, "
             "with servo(sys, track=...)"
         )
-    system = System(plant.time.rate_matrix(plant.A), plant.B, tracking.C, tracking.D)
-    for i, name in enumerate(names):
-        if not _holds(system, [i]):
-            raise LqrError(
-                f"{name} cannot follow a step: it has a zero at rest, {rest}, "
-                "so no constant "
-                "input holds it away from zero. Track another output"
-            )
-        if not _holds(system, list(range(i + 1))):
-            raise LqrError(
-                f"{name} cannot be tracked together with {', '.join(names[:i])}: "
-                "they have a "
-                f"zero at rest, {rest}, so the one fixes the other. Leave one out"
-            )
+    # Try each signal alone, and then with those before it, so as to name the culprit.
+    for i in range(len(names)):
+        for chosen in (slice(i, i + 1), slice(i + 1)):
+            system = System(plant.A, plant.B, tracking.C[chosen], tracking.D[chosen])
+            if not can_hold(_with_rate_matrix(system, plant)):
+                raise LqrError(_why_not_trackable(plant, system, names[chosen]))
 
 
-def _holds(system: System, outputs: list[int]) -> bool:
-    """Tell whether [[A, B], [C, D]] at rest has a solution for any value of the outputs."""
-    A, B, C, D = system
-    chosen = System(A, B, C[outputs], D[outputs])
-    A, B, C, D = chosen.scaled(system_scaling(chosen))
-    T = np.block([[A, B], [C, D]])
-    # The outputs come first, or one in large units would dwarf the columns of A.
-    T[len(A) :] /= np.abs(T[len(A) :]).max(axis=1, keepdims=True) + TINY
-    for axis in (0, 1) * 4:
-        size = np.abs(T).max(axis=axis, keepdims=True)
-        T = T / np.where(size > 0, size, 1)
-    ranks = (np.linalg.matrix_rank(X, NEGLIGIBLE) for X in (T, T[: len(A)]))
-    return bool(next(ranks) - next(ranks) == len(outputs))
+def _with_rate_matrix(system: System, plant: Plant) -> System:
+    return system._replace(A=plant.time.rate_matrix(system.A))
+
+
+def _why_not_trackable(plant: Plant, system: System, names: Names) -> str:
+    """Tell a zero at s = 0 from an integrator that the tracked signals drive away."""
+    *others, name = names
+    place = f"{plant.time.variable} = {plant.time.rest:g}"
+    drifting = unseen_integrators(_with_rate_matrix(system, plant))
+    observable = without_hidden(system, plant.poles, plant.time).system
+    if (
+        drifting.any()
+        and observable.n
+        and can_hold(_with_rate_matrix(observable, plant))
+    ):
+        states = ", ".join(np.array(plant.states)[drifting])
+        return (
+            f"{name} cannot be tracked in this model: holding {', '.join(names)} constant "
+            f"makes {states} grow without bound (a mode at {place}), and an LQR must bring "
+            "every state to a steady value. Remove that mode from the model, or track it"
+        )
+    if others:
+        return (
+            f"{name} cannot be tracked together with {', '.join(others)}: they have a "
+            f"zero at rest, {place}, so the one fixes the other. Leave one out"
+        )
+    return (
+        f"{name} cannot follow a step: it has a zero at rest, {place}, so no constant "
+        "input holds it away from zero. Track another output"
+    )

@@ -6,18 +6,18 @@ import control
 from numpy.typing import ArrayLike
 
 from ..gains import optimal_gain
-from ..intake.formed import base_of
 from ..intake.forms import takes_plant
 from ..intake.noise import make_dual_problem
 from ..intake.plant import state_space
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
-from ..margins.controller import controller_matrices, controller_states, loop_at_input
-from ..margins.loop import achieved_margins, check_loop_size, stable_loop
-from ..margins.lqr import LqrMargins, input_scale
-from ..margins.systems import at_plant_input
+from ..loop.controller import regulator
+from ..loop.loop import Loop
+from ..loop.plant import nominal_plant
+from ..margins.guarantee import input_scale, no_guarantee
+from ..margins.loop import check_loop_size
+from ..margins.lqr import LqrMargins, margins_of
 from ..numerics.linalg.arrays import Array, frozen
-from ..storage import with_cached
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,27 +96,23 @@ def lqg_margins(
 
 def compute_lqg(problem: Problem, K: Array, dual: Problem) -> LqgMargins:
     """Return the margins of the gain K on the estimate of the filter of `dual`."""
-    plant, L = problem.plant, optimal_gain(dual)[0].T
-    loop, states = loop_at_input(plant, K, L)
+    model = problem.plant
+    L = optimal_gain(dual)[0].T
+    loop = Loop(nominal_plant(model, filtered=True), regulator(model, K, L))
     controller = state_space(
-        controller_matrices(plant, K, K[:, :0], L).negated(),
-        plant.time.dt,
-        states=controller_states(plant, filtered=True),
-        inputs=base_of(plant).outputs,
-        outputs=plant.inputs,
+        loop.controller.realization.member(0).negated(),
+        model.time.dt,
+        states=loop.controller.states,
+        inputs=loop.plant.measured.names,
+        outputs=model.inputs,
     )
-    closed, scale = stable_loop(loop, plant.time), input_scale(problem)
-    margins = LqgMargins(
-        K=frozen(K),
-        loop=at_plant_input(loop, plant, states),
-        guaranteed=None,
-        guaranteed_common=None,
-        achieved=achieved_margins(closed, scale),
-        reason="Nothing is guaranteed with a Kalman filter in the loop (Doyle, 1978).",
+    return margins_of(
+        LqgMargins,
+        loop,
+        model,
+        input_scale(problem),
+        no_guarantee(" with a Kalman filter in the loop (Doyle, 1978)"),
         L=frozen(L),
         controller=controller,
-        _plant=plant,
-        _scale=scale,
         _noise=dual.noise_entry,
     )
-    return with_cached(margins, _closed=closed)

@@ -12,10 +12,12 @@ from ..intake.plant import make_plant
 from ..intake.types import PlantLike
 from ..numerics.frequency.closed_loop import ClosedLoop
 from ..numerics.frequency.crossings import (
+    careful_crossovers,
     critical_factors,
     least_return_difference,
     phase_limits,
 )
+from ..numerics.frequency.crossovers import Crossovers, quick_crossovers
 from ..numerics.frequency.gain_limits import GainLimit, Poles, gain_limit
 from ..numerics.linalg.arrays import Array
 from ..numerics.poles.solver import Solver
@@ -33,6 +35,8 @@ from ..report import Report, Table, format_modes, format_number
 
 # The exact limits take the eigenvalues of a matrix of twice this order.
 MAX_STATES_TIMES_INPUTS = 3000
+# The usual least distance from -1: a peak sensitivity of 2, which ensures 29 degrees.
+POOR_RADIUS = 0.5
 
 
 def decibels(ratio: Any) -> Any:
@@ -101,8 +105,9 @@ class AchievedMargins(Margins):
     phase : float
         The least phase shift that destabilizes, in degrees; infinity if none does.
     delay : float
-        The least delay that destabilizes, in units of time. In discrete time it is
-        the delay of that phase lag, which need not be a whole number of samples.
+        The least delay that destabilizes, in units of time. Under `sampled` it is the
+        least further delay before the continuous plant. For a loop that is known only at
+        its samples, it is the delay of that phase lag, and need not be whole samples.
     radius_frequency, phase_frequency, delay_frequency : float
         Where those limits are met.
     gain_frequency : tuple of float
@@ -125,6 +130,20 @@ class AchievedMargins(Margins):
 
     def _cells(self) -> dict[str, str]:
         return super()._cells() | {"delay": format_number(self.delay)}
+
+    def _summary(self) -> str:
+        """Return the margins in one line, with a caution if they are poor."""
+        cells = self._cells()
+        text = (
+            f"Margins: gain {cells['lower gain']} to {cells['upper gain']}, "
+            f"phase {cells['phase']}, delay {cells['delay']}"
+        )
+        if self.radius < POOR_RADIUS:
+            text += (
+                f"\nThese margins are poor: the loop passes within {self.radius:.2g} "
+                f"of -1, where {POOR_RADIUS} or more is usual."
+            )
+        return text
 
     def _frequencies(self) -> list[float]:
         rest = self.phase_frequency, self.delay_frequency
@@ -213,6 +232,19 @@ def close_loop(loop: System, time: Timebase) -> ClosedLoop:
     """Close a loop, and find its poles."""
     poles, error = Solver(loop, time, mirrored=False).sharp_poles(np.ones(1))
     return ClosedLoop(loop, time, poles[0], error[0])
+
+
+def crossovers_of(loops: System, time: Timebase) -> list[Crossovers]:
+    """Return the gain crossovers of a stack of loops without feedthrough.
+
+    One eigenvalue problem finds them for most loops. The others take the careful method
+    of the achieved margins.
+    """
+    quick = quick_crossovers(loops.A, loops.B, loops.C, time)
+    return [
+        found or careful_crossovers(close_loop(loops.member(k), time))
+        for k, found in enumerate(quick)
+    ]
 
 
 def instability(closed: ClosedLoop) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import control
 import numpy as np
@@ -10,32 +10,36 @@ from numpy.typing import ArrayLike
 
 from ..errors import warn
 from ..gains import optimal_gain
-from ..indefinite import equivalent_problem
 from ..intake.formed import is_held
 from ..intake.forms import takes_plant
 from ..intake.matrices import as_positives
 from ..intake.plant import Plant
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
+from ..loop.controller import regulator
+from ..loop.loop import Loop
+from ..loop.plant import nominal_plant
 from ..numerics.frequency.closed_loop import ClosedLoop
 from ..numerics.frequency.eigenloci import Eigenloci, eigenloci, stable_factors
-from ..numerics.linalg.arrays import Array, difference, frozen, is_diagonal
-from ..numerics.linalg.square_roots import definiteness, whitening
+from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.systems.system import System
 from ..numerics.tolerances import LOST, SAME_ROOT, TINY
 from ..report import Report, Table
 from ..storage import with_cached
-from .controller import loop_at_input
+from .delay import SampledDelay
+from .guarantee import Guarantee, guarantee, input_scale
 from .loop import (
     AchievedMargins,
     Margins,
     achieved_margins,
     check_loop_size,
     close_loop,
-    disk_margins,
+    instability,
     stable_loop,
 )
 from .systems import at_plant_input
+
+M = TypeVar("M", bound="LqrMargins")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +53,8 @@ class LqrMargins(Report):
     loop : control.StateSpace
         The loop, broken at the plant input.
     guaranteed : Margins or None
-        What theory promises for independent changes in all channels at once.
+        What theory promises for independent changes in all channels at once; None if it
+        promises nothing.
     guaranteed_common : Margins or None
         What it promises for one change common to all channels.
     achieved : AchievedMargins
@@ -83,7 +88,7 @@ class LqrMargins(Report):
         if self._plant.m == 1:
             return (self.achieved,)
         loops = map(self._closed.channel, range(self._plant.m))
-        return tuple(map(achieved_margins, loops))
+        return tuple(_achieved(loop, self._plant) for loop in loops)
 
     @property
     def sysname(self) -> str | None:
@@ -208,7 +213,8 @@ def lqr_margins(
     -----
     The loop is stable under any factor c with ``abs(1/c - 1) < radius``. The radius is
     1 in continuous time and smaller in discrete time. An R that is not diagonal shrinks
-    it for independent changes in the channels, and a cross term removes it.
+    it for independent changes in the channels. A cross term, from `N`, from feedthrough or
+    from `sampled`, shrinks it too. With a delay nothing is guaranteed.
 
     Examples
     --------
@@ -224,26 +230,62 @@ def lqr_margins(
 
 def compute_margins(problem: Problem, rho: float = 1.0) -> LqrMargins:
     """Return the margins of a validated problem."""
-    plant = problem.plant
-    check_loop_size(plant.n, plant.m)
+    model = problem.plant
+    check_loop_size(model.n, model.m)
     K, S = optimal_gain(problem, rho)
-    loop, states = loop_at_input(plant, K)
-    closed, scale = stable_loop(loop, plant.time), input_scale(problem, rho)
-    independent, common, reason = _guarantee(problem, rho, S)
-    achieved = achieved_margins(closed, scale)
-    if independent and common:
-        achieved = _at_least(achieved, independent.radius, common, closed.noise)
-    margins = LqrMargins(
-        K=frozen(K),
-        loop=at_plant_input(loop, plant, states),
-        guaranteed=independent,
-        guaranteed_common=common,
+    loop = Loop(nominal_plant(model), regulator(model, K))
+    promised = guarantee(problem, rho, S)
+    return margins_of(LqrMargins, loop, model, input_scale(problem, rho), promised)
+
+
+def margins_of(
+    kind: type[M],
+    loop: Loop,
+    plant: Plant,
+    scale: Array,
+    promised: Guarantee,
+    closed: ClosedLoop | None = None,
+    **fields: Any,
+) -> M:
+    """Return the margins of the first member of a loop, beside those that are `promised`.
+
+    `plant` gives the result its name, hold and delay, and `scale` the units of the inputs.
+    An unstable loop is an error, unless it is passed as `closed`; it then has no margin.
+    """
+    broken = loop.broken.member(0)
+    closed = closed or stable_loop(broken, plant.time)
+    achieved = _achieved(closed, plant, scale)
+    if promised.independent and promised.common:
+        radius = promised.independent.radius
+        achieved = _at_least(achieved, radius, promised.common, closed.noise)
+    margins = kind(
+        K=frozen(loop.controller.K[0]),
+        loop=at_plant_input(broken, plant, loop.broken_states),
+        guaranteed=promised.independent,
+        guaranteed_common=promised.common,
         achieved=achieved,
-        reason=reason,
+        reason=promised.reason,
         _plant=plant,
         _scale=scale,
+        **fields,
     )
     return with_cached(margins, _closed=closed)
+
+
+def _achieved(
+    closed: ClosedLoop, plant: Plant, scale: Array | None = None
+) -> AchievedMargins:
+    """Return the margins of a loop about a plant, or of one of its channels."""
+    if instability(closed):
+        never = np.nan
+        return AchievedMargins(
+            0.0, (1.0, 1.0), 0.0, 0.0, never, (never, never), never, never
+        )
+    achieved = achieved_margins(closed, scale)
+    if is_held(plant):
+        delay = SampledDelay(plant).margin(closed.loop, closed.index)
+        achieved = replace(achieved, delay=delay.value, delay_frequency=delay.frequency)
+    return achieved
 
 
 def _at_least(
@@ -262,48 +304,3 @@ def _at_least(
         gain=(min(lower, common.gain[0]), max(upper, common.gain[1])),
         phase=max(achieved.phase, common.phase),
     )
-
-
-def input_scale(problem: Problem, rho: float = 1.0) -> Array:
-    """Return the factors that bring the inputs to units of equal cost."""
-    cost = np.diag(problem.input_weight(rho))
-    return np.sqrt(cost) if cost.min() > 0 else np.ones(len(cost))
-
-
-def _guarantee(
-    problem: Problem, rho: float, S: Array
-) -> tuple[Margins | None, Margins | None, str]:
-    """Return the guarantees for independent and for common changes, and their reason."""
-    if is_held(problem.plant):
-        return None, None, "Nothing is guaranteed: the sampled cost has a cross term."
-    if difference(problem.N, -problem.M.T, problem.F).any():
-        cause = (
-            "the weight N" if problem.N.any() else "feedthrough under the output weight"
-        )
-        return (
-            None,
-            None,
-            f"Nothing is guaranteed: the cost has a cross term, from {cause}.",
-        )
-    R, scale = problem.input_weight(rho), input_scale(problem, rho)
-    if definiteness(R) <= 0:
-        return None, None, "Nothing is guaranteed: R is not definite."
-    if problem.indefinite_Q is not None and equivalent_problem(problem) is None:
-        return (
-            None,
-            None,
-            "Nothing is guaranteed: no semidefinite weight is equivalent to Q.",
-        )
-    radius, reasons = 1.0, []
-    if problem.time.discrete:
-        B = problem.B @ whitening(R)
-        radius = float((1 + max(np.linalg.eigvalsh(B.T @ S @ B)[-1], 0)) ** -0.5)
-        reasons.append("In discrete time the radius is below 1, and shrinks as R does.")
-    spread = 1.0
-    if not is_diagonal(R):
-        spread = float(np.linalg.cond(scale[:, None] * whitening(R)))
-        reasons.append(
-            f"R is not diagonal, which divides the radius by {spread:.4g} for "
-            "independent changes in the channels."
-        )
-    return disk_margins(radius / spread), disk_margins(radius), " ".join(reasons)

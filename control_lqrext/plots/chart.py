@@ -9,16 +9,16 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from ..design.chart import DesignChart, design_chart_map
-from ..design.response import STEP_FIGURES
 from ..design.rho import search_rho
-from ..design.specifications import (
-    Specifications,
-    make_specifications,
-    split_specifications,
-)
 from ..intake.forms import takes_plant
 from ..intake.types import PerSignal, Weight
 from ..numerics.poles.intervals import overlap
+from ..performance.metrics import METRICS
+from ..performance.specifications import (
+    Specifications,
+    specifications_in,
+    split_specifications,
+)
 from .canvas import (
     DASHES,
     AxesLike,
@@ -64,7 +64,7 @@ def design_chart_plot(
     rcParams: dict[str, Any] | None = None,
     **line: Any,
 ) -> control.ControlPlot:
-    """Plot the step figures and margins against rho, and state cost against input cost.
+    """Plot the step metrics and margins against rho, and state cost against input cost.
 
     With specifications, the values of rho that meet them all are shaded.
 
@@ -102,9 +102,7 @@ def design_chart_plot(
                 axes.sharex(panels[0])
         for chart, text in zip(charts, labels_for(label, names)):
             style = canvas.next_style()
-            specifications = make_specifications(
-                chart._problem.plant, None, given, chart._test
-            )
+            specifications = specifications_in(chart._scenarios, given)
             for k in range(len(PANELS)):
                 _draw_panel(canvas, k, chart, specifications, style)
             _draw_trade_off(canvas, chart, style)
@@ -140,11 +138,7 @@ def _draw_panel(
         values = np.where(
             np.isfinite(values) & ((values > 0) | (scale == "linear")), values, np.nan
         )
-        signals = (
-            chart._test.signals(STEP_FIGURES[figure])
-            if figure in STEP_FIGURES
-            else ("",)
-        )
+        signals = specifications.signals(name) if name in METRICS else ("",)
         limits = specifications.limits.get(name, np.full(len(signals), np.inf))
         for signal, column, limit in zip(signals, values.T, limits):
             words = [figure.replace("_", " ")] if len(figures) > 1 else []

@@ -13,7 +13,6 @@ from ..design.session import Choice, Session
 from ..intake.formed import base_of
 from ..locus.lqr import LqrLocus, compute_locus
 from ..numerics.linalg.arrays import Array
-from ..numerics.systems.free_response import free_response
 from .canvas import Canvas, insets
 from .nyquist import NEAR_CRITICAL, draw_critical_point, draw_loop, draw_margins
 from .panels import FigureTable, ResponsePanel
@@ -51,25 +50,15 @@ class Dashboard:
             name: figure.add_axes((x * width, y, w * width, h))
             for name, (x, y, w, h) in PLACES.items()
         }
-        plant, test = session.plant, session.specifications.test
-        self._x0 = session.typical_state() if x0 is None and test is None else x0
-        stepped = test is not None and self._x0 is None
-        outputs = test.tracking.names if test and stepped else base_of(plant).outputs
+        plant = session.plant
+        tracked = session.specifications.scenarios.tracked
+        self._x0 = session.typical_state() if x0 is None and not tracked else x0
+        stepped = self._x0 is None
+        outputs = tracked if stepped else base_of(plant).outputs
+        title = "Step" if stepped else "Output"
         self._panels = [
-            ResponsePanel(
-                self.axes["response"],
-                outputs,
-                "Step" if stepped else "Output",
-                plant.time.discrete,
-                timed=False,
-            ),
-            ResponsePanel(
-                self.axes["effort"],
-                plant.inputs,
-                "Effort",
-                plant.time.discrete,
-                timed=True,
-            ),
+            ResponsePanel(self.axes["response"], outputs, title, timed=False),
+            ResponsePanel(self.axes["effort"], plant.inputs, "Effort", timed=True),
         ]
         if stepped and choice.design:
             self._panels[0].artists[:0] = draw_band(
@@ -160,26 +149,24 @@ class Dashboard:
         self._table.show(choice, note)
 
     def _show_responses(self, choice: Choice) -> None:
-        plant, K, design = self.session.plant, choice.margins.K, choice.design
+        design = choice.design
         limits: list[Any] = []
-        if self._x0 is None and design is not None:
-            times, *signals = step_series(
-                design, horizon(design, self.session.specifications)
-            )
-            limits = draw_limits(
-                self.axes["response"], self.axes["effort"], design, choice.verdicts
-            )
+        if self._x0 is not None:
+            signals = self.session.free_response(choice, self._x0)
         else:
-            x0 = np.pad(self._x0, (0, plant.n - len(self._x0)))  # type: ignore[arg-type]
-            times, x = free_response(plant.A - plant.B @ K, x0, plant.time)
-            signals = [x @ (plant.C - plant.D @ K).T, -x @ K.T]
-        for panel, signal in zip(self._panels, signals):
+            assert design is not None
+            end = horizon(design, self.session.specifications)
+            signals = step_series(choice.evaluation, end)
+            limits = draw_limits(
+                self.axes["response"], self.axes["effort"], design, choice.results
+            )
+        for panel, series in zip(self._panels, signals):
             levels = [
                 y[0]
                 for y in (line.get_ydata() for line in limits if line.axes is panel.ax)
                 if y[0] == y[1]
             ]
-            panel.show(times, signal, levels)
+            panel.show(series, levels)
         self._passing += limits
 
     def moving(self) -> list[Artist]:

@@ -1,4 +1,4 @@
-"""The step response of a design, with its effort and its figures."""
+"""The step response of a design, with its effort and its metrics."""
 
 from typing import Any
 
@@ -6,11 +6,12 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..design.controller import LqrDesign, lqr_design
-from ..design.specifications import make_specifications, split_specifications
-from ..design.tuning import verdicts_of
+from ..design.loop_report import LoopReport
+from ..design.lqr import lqr_design
+from ..errors import LqrError
 from ..intake.forms import takes_plant
 from ..intake.types import PerSignal, Weight
+from ..performance.specifications import specifications_in, split_specifications
 from .canvas import (
     DASHES,
     AxesLike,
@@ -29,19 +30,18 @@ from .canvas import (
 from .steps import (
     draw_band,
     draw_limits,
+    drawstyle,
     horizon,
+    result_style,
+    result_text,
     step_series,
-    verdict_style,
-    verdict_text,
 )
 from .style import ink, plain
-
-MAX_NOTES = 4
 
 
 @takes_plant
 def lqr_design_plot(
-    sys: Plottable[LqrDesign],
+    sys: Plottable[LoopReport],
     Q: Weight = None,
     R: Weight = None,
     N: ArrayLike | None = None,
@@ -61,8 +61,8 @@ def lqr_design_plot(
 
     Parameters
     ----------
-    sys : system, tuple, LqrDesign or list of them
-        Plants as for `lqr_design`, or its results.
+    sys : system, tuple, LqrDesign, DesignOnModel or list of them
+        Plants as for `lqr_design`, its results, or those of `LqrDesign.on`.
     Q, R, N, Qy, step, dt : optional
         As for `lqr_design`.
     ax, label, title, rcParams
@@ -82,11 +82,15 @@ def lqr_design_plot(
     >>> cplt = lx.lqr_design_plot(plant, Q={"int_angle": 100}, overshoot=5, max_input=2)
     """
     given = split_specifications(line)
-    designs = gather(sys, LqrDesign, lqr_design, Q=Q, R=R, N=N, Qy=Qy, step=step, dt=dt)
+    designs = gather(
+        sys, LoopReport, lqr_design, Q=Q, R=R, N=N, Qy=Qy, step=step, dt=dt
+    )
     names = [design.sysname for design in designs]
-    wanted = [
-        make_specifications(d._problem.plant, None, given, d._test) for d in designs
-    ]
+    if any(np.isinf(design.settling_time).any() for design in designs):
+        raise LqrError(
+            "the closed loop is unstable, so it has no step response to draw"
+        )
+    wanted = [specifications_in(design._scenarios, given) for design in designs]
     with open_canvas("step", ax, rcParams, line, (2, 1)) as canvas:
         output, effort = canvas.axes[:, 0]
         end = max(
@@ -96,11 +100,11 @@ def lqr_design_plot(
             designs, wanted, labels_for(label, names)
         ):
             _draw(canvas, design, end, text)
-            verdicts = verdicts_of(specifications, design._problem, design)
-            draw_limits(output, effort, design, verdicts)
-            for verdict in verdicts:
+            results = design._results(specifications)
+            draw_limits(output, effort, design, results)
+            for result in results:
                 output.plot(
-                    [], [], **verdict_style(verdict.met), label=verdict_text(verdict)
+                    [], [], **result_style(result.met), label=result_text(result)
                 )
         output.set(ylabel="Output", xlim=(0, end))
         effort.set(ylabel="Input", xlabel="Time", xlim=(0, end))
@@ -113,37 +117,32 @@ def lqr_design_plot(
         )
 
 
-def _draw(canvas: Canvas, design: LqrDesign, end: float, label: str | None) -> None:
-    (output, effort), plant = canvas.axes[:, 0], design._problem.plant
-    style, (times, y, u) = canvas.next_style(), step_series(design, end)
-    held = {"drawstyle": "steps-post"} if plant.time.discrete else {}
+def _draw(canvas: Canvas, design: LoopReport, end: float, label: str | None) -> None:
+    output, effort = canvas.axes[:, 0]
+    style = canvas.next_style()
+    y, u = step_series(design._evaluation(), end)
     prefix = f"{label}: " if label else ""
     draw_band(output, design)
-    for i, name in enumerate(design._test.tracking.names):
-        own = _signal_style(style, i, len(y.T))
-        figures = (
+    tracked = design._scenarios.tracked
+    for i, name in enumerate(tracked):
+        own = _signal_style(style, i, len(tracked))
+        metrics = (
             f"rise {design.rise_time[i]:.3g}, settling {design.settling_time[i]:.3g}, "
             f"overshoot {design.overshoot[i]:.3g}%"
         )
-        text = legend_label(f"{prefix}{plain(name)}: {figures}")
-        canvas.record(output.plot(times, y[:, i], **held | own, label=text))
-        marks = [
-            design.settling_time[i],
-            *(
-                [times[np.argmax(y[:, i] / design.step[i])]]
-                if design.overshoot[i]
-                else []
-            ),
-        ]
-        output.plot(marks, np.interp(marks, times, y[:, i]), **markers(own, "o", 4))
-    for j, name in enumerate(plant.inputs):
+        text = legend_label(f"{prefix}{plain(name)}: {metrics}")
+        values = y.values[:, i]
+        properties = {"drawstyle": drawstyle(y)} | own
+        canvas.record(output.plot(y.times, values, **properties, label=text))
+        marks = [design.settling_time[i]]
+        if design.overshoot[i]:
+            marks.append(y.times[np.argmax(values / design.step[i])])
+        output.plot(marks, np.interp(marks, y.times, values), **markers(own, "o", 4))
+    inputs = design._scenarios.plant.inputs
+    for j, name in enumerate(inputs):
         text = legend_label(f"{prefix}{plain(name)}: peak {design.peak_input[j]:.3g}")
-        canvas.record(
-            effort.plot(
-                times, u[:, j], **held | _signal_style(style, j, plant.m), label=text
-            ),
-            1,
-        )
+        properties = {"drawstyle": drawstyle(u)} | _signal_style(style, j, len(inputs))
+        canvas.record(effort.plot(u.times, u.values[:, j], **properties, label=text), 1)
     if label:
         output.plot([], [], **style, label=label)
 

@@ -323,11 +323,16 @@ def margin_sweep_plot(
             style = canvas.next_style()
             achieved = [design.achieved for design in sweep.margins]
             guaranteed = [d.guaranteed for d in sweep.margins if d.guaranteed]
+            has_guarantee = [d.guaranteed is not None for d in sweep.margins]
             _draw_sweep(canvas, sweep.rho, achieved, style, text or "achieved")
             if guaranteed:
                 bound = _bound(style) | {"marker": ".", "markersize": 3, "markevery": 2}
                 _draw_sweep(
-                    canvas, sweep.rho, guaranteed, bound, _entry(text, "guaranteed")
+                    canvas,
+                    sweep.rho[has_guarantee],
+                    guaranteed,
+                    bound,
+                    _entry(text, "guaranteed"),
                 )
         for axes, name in zip(
             canvas.axes[:, 0], ("Radius", "Gain limits [dB]", "Phase [deg]")

@@ -11,30 +11,28 @@ from matplotlib.text import Text
 
 from ..design.session import Choice
 from ..margins.loop import decibels
-from ..numerics.linalg.arrays import Array
+from ..performance.evaluation import Series
 from ..report import without_dust
 from .canvas import DASHES, add_legend, legend_label
-from .steps import verdict_style, verdict_text
+from .steps import drawstyle, result_style, result_text
 from .style import ink, plain
 
-MAX_LEGEND, MAX_VERDICTS, MAX_GAINS = 4, 6, 6
+MAX_LEGEND, MAX_RESULTS, MAX_GAINS = 4, 6, 6
 
 
 class ResponsePanel:
-    """One line for each named signal; sampled ones are drawn as steps."""
+    """One line for each named signal."""
 
     def __init__(
-        self, ax: Axes, names: tuple[str, ...], label: str, sampled: bool, timed: bool
+        self, ax: Axes, names: tuple[str, ...], label: str, timed: bool
     ) -> None:
         self.ax = ax
-        steps = "steps-post" if sampled else "default"
         self.lines = [
             ax.plot(
                 [],
                 [],
                 DASHES[i % len(DASHES)],
                 label=legend_label(plain(name)),
-                drawstyle=steps,
                 linewidth=1.2,
             )[0]
             for i, name in enumerate(names)
@@ -69,10 +67,11 @@ class ResponsePanel:
                 borderaxespad=0,
             )
 
-    def show(self, times: Array, signals: Array, levels: Sequence[float] = ()) -> None:
+    def show(self, series: Series, levels: Sequence[float] = ()) -> None:
         """Draw the signals, a column each; the view holds the `levels` too."""
+        times, signals, _ = series
         for line, signal in zip(self.lines, signals.T):
-            line.set_data(times, signal)
+            line.set(data=(times, signal), drawstyle=drawstyle(series))
         low, high = np.min(signals, initial=0), np.max(signals, initial=0)
         low, high = min([low, *levels]), max([high, *levels])
         pad = 0.08 * (high - low) or 1
@@ -80,7 +79,7 @@ class ResponsePanel:
 
 
 class FigureTable:
-    """The margins, the step figures, the specifications and the gain of a design.
+    """The margins, the step metrics, the specifications and the gain of a design.
 
     Text is slow to draw, so only the numbers move.
     """
@@ -106,14 +105,14 @@ class FigureTable:
         self._lines = max(
             len(self.MARGINS)
             + len(steps)
-            + min(len(choice.verdicts), MAX_VERDICTS)
+            + min(len(choice.results), MAX_RESULTS)
             + min(len(choice.margins.K), MAX_LEGEND)
             + 2,
             14,
         )
         self._row("", weight="bold", moves=False, texts=("guaranteed", "achieved"))
         self._cells = [self._row(name) for name in (*self.MARGINS, *steps)]
-        self._verdicts = [self._line() for _ in choice.verdicts[:MAX_VERDICTS]]
+        self._results = [self._line() for _ in choice.results[:MAX_RESULTS]]
         self._gains = [self._line() for _ in choice.margins.K[:MAX_LEGEND]]
         self._note = self._line(color="C3")
 
@@ -160,14 +159,12 @@ class FigureTable:
             for cell, value in zip(cells, values):
                 cell.set_text("" if value is None else f"{value:.4g}")
         missed_first = (
-            sorted(choice.verdicts, key=lambda verdict: verdict.met)
-            if len(choice.verdicts) > MAX_VERDICTS
-            else choice.verdicts
+            sorted(choice.results, key=lambda result: result.met)
+            if len(choice.results) > MAX_RESULTS
+            else choice.results
         )
-        for line, verdict in zip(self._verdicts, missed_first):
-            line.set(
-                text=verdict_text(verdict), color=verdict_style(verdict.met)["color"]
-            )
+        for line, result in zip(self._results, missed_first):
+            line.set(text=result_text(result), color=result_style(result.met)["color"])
         for line, name, row in zip(self._gains, plant.inputs, without_dust(margins.K)):
             shown = [f"{x:.3g}" for x in row[:MAX_GAINS]] + (
                 ["…"] if len(row) > MAX_GAINS else []

@@ -11,9 +11,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..design.controller import LqrDesign
+from ..design.lqr import LqrDesign
 from ..design.session import Choice, Session
-from ..design.specifications import split_specifications
 from ..errors import LqrError, collected_doubts
 from ..intake.formed import base_of
 from ..intake.forms import takes_plant
@@ -22,6 +21,7 @@ from ..intake.plant import make_plant
 from ..intake.types import PerSignal, PlantLike, Weight
 from ..margins.lqr import LqrMargins
 from ..numerics.linalg.arrays import Array
+from ..performance.specifications import split_specifications
 from .blitting import Blitter
 from .canvas import Title, line_properties, titled
 from .controls import MAX_SLIDERS, FigureControls, NotebookControls
@@ -168,7 +168,7 @@ class LqrTool:
 
     @property
     def design(self) -> LqrDesign | None:
-        """Its controller and step figures; None if the plant has nothing it could track."""
+        """Its controller and step metrics; None if the plant has nothing it could track."""
         return self._current.design
 
     def tune(self) -> None:
@@ -195,7 +195,7 @@ class LqrTool:
         if doubts:
             self._show(
                 "No weights were found that meet all."
-                if not all(v.met for v in self._choice.verdicts)
+                if not all(v.met for v in self._choice.results)
                 else DOUBT
             )
 

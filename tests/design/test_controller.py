@@ -1,4 +1,4 @@
-"""The controller, connected to the plant, and its step figures against simulation."""
+"""The controller, connected to the plant, and its step metrics against simulation."""
 
 import control
 import numpy as np
@@ -18,7 +18,7 @@ NAMES = {
 }
 
 
-def assert_figures(design, points=100_001):
+def assert_metrics(design, points=100_001):
     closed, q = design.closed_loop, len(design.step)
     end = 3 * design.settling_time.max()
     times = np.arange(0, end, closed.dt) if closed.dt else np.linspace(0, end, points)
@@ -56,25 +56,25 @@ def assert_figures(design, points=100_001):
         lx.servo(CART, "x", integral=False),
         lx.plants.flexible_satellite(),
         lx.servo(lx.plants.thompson_3_1()),
-        lx.sampled(lx.servo(CART, "x"), 0.05, delay=0.07),
-        lx.sampled(lx.servo(lx.plants.dc_motor()), 1e-3, delay=0.02),
-        lx.sampled(lx.plants.aircraft_pitch(), 0.1),
+        lx.servo(CART.sample(0.05), "x"),
+        lx.servo(lx.plants.dc_motor().sample(1e-3)),
+        lx.plants.aircraft_pitch().sample(0.1),
         lx.plants.double_integrator(1),
         lx.servo(control.tf([1, -3], [1, 2])),
     ],
 )
-def test_figures_against_step_info(plant):
-    assert_figures(lx.lqr_design(plant, step=-0.3), 20_001)
+def test_metrics_against_step_info(plant):
+    assert_metrics(lx.lqr_design(plant, step=-0.3), 20_001)
 
 
 @given(seeds)
-def test_figures_of_random_weights(seed):
+def test_metrics_of_random_weights(seed):
     rng = np.random.default_rng(seed)
-    plant = lx.sampled(lx.servo(lx.plants.flexible_satellite()), 0.2)
-    assert_figures(lx.lqr_design(plant, 10 ** rng.uniform(-2, 2, 5)))
+    plant = lx.servo(lx.plants.flexible_satellite().sample(0.2))
+    assert_metrics(lx.lqr_design(plant, 10 ** rng.uniform(-2, 2, 5)))
 
 
-def test_figures_of_a_defective_loop():
+def test_metrics_of_a_defective_loop():
     design = lx.lqr_design(MASS, [1, 2])  # y = 1 - (1 + t) exp(-t)
     assert_allclose(
         [design.rise_time, design.settling_time], [[3.357909], [5.833922]], rtol=1e-5
@@ -82,14 +82,14 @@ def test_figures_of_a_defective_loop():
     assert (design.overshoot[0], design.peak_rate[0]) == (0, np.inf)
 
 
-def test_figures_of_a_stiff_plant():
+def test_metrics_of_a_stiff_plant():
     stiff = lx.lqr_design(lx.servo(control.tf(1, [1e-9, 1, 0, 0])))
     plain = lx.lqr_design(lx.servo(MASS))
     for name in ("rise_time", "settling_time", "overshoot", "peak_input", "peak_rate"):
         assert_allclose(getattr(stiff, name), getattr(plain, name), rtol=2e-5)
 
 
-def test_figures_of_a_long_ringing():
+def test_metrics_of_a_long_ringing():
     design = lx.lqr_design(control.tf(1, [1, 0, 1]), R=1e5)
     pole = design.poles[0]
     assert design.overshoot[0] == pytest.approx(
@@ -158,7 +158,7 @@ def test_no_error_at_rest_takes_integral_action():
     "plant",
     [lx.servo(lx.plants.aircraft()), lx.sampled(lx.servo(CART, "x"), 0.02, delay=0.01)],
 )
-def test_chart_has_the_figures_of_each_design(plant):
+def test_chart_has_the_metrics_of_each_design(plant):
     chart = lx.design_chart_map(plant, rho=np.logspace(2, -2, 5))
     for k, rho in enumerate(chart.rho):
         design = lx.lqr_design(plant, R=rho)

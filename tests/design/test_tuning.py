@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
 import control_lqrext as lx
-from benchmarks.tuning import feasible_specifications, servos, simulated_excess
+from benchmarks.tuning import feasible_specifications, servos, true_excess
 from tests.support import pole_error, random_plant, seeds
 
 CART, MASS = lx.plants.cart_pendulum(), lx.plants.double_integrator()
@@ -26,7 +26,7 @@ def test_feasible_specifications_are_met(name):
     wanted = feasible_specifications(plant, np.random.default_rng(5))
     found = lx.tune_weights(plant, **wanted)
     assert found.met
-    assert simulated_excess(lx.lqr_design(plant, *found).closed_loop, wanted, 2000) <= 1
+    assert true_excess(plant, lx.lqr_design(plant, *found), wanted) <= 1
 
 
 def test_every_kind_of_specification_with_a_delay():
@@ -97,7 +97,7 @@ def test_a_guess_that_is_good_enough_is_kept():
     ],
 )
 def test_what_is_missed_is_said(plant, wanted, cause):
-    with pytest.warns(lx.AccuracyWarning, match=f"though some may exist.*{cause}"):
+    with pytest.warns(lx.SpecificationWarning, match=f"though some may exist.*{cause}"):
         found = lx.tune_weights(plant, **wanted)
     assert not found.met
     assert "missed" in str(found)

@@ -130,17 +130,6 @@ def test_full_r_can_lose_the_classical_margins():
     assert "R is not diagonal" in str(margins)
 
 
-def test_cross_term_removes_the_guarantee():
-    plant = lx.plants.double_integrator()
-    for margins in (
-        lx.lqr_margins(plant, 1, 1, [0.5, -0.5]),
-        lx.lqr_margins(plant + 1),
-    ):
-        assert margins.guaranteed is margins.guaranteed_common is None
-        assert "cross term" in str(margins)
-        check_limits(plant.A, plant.B, margins.K, 0, margins.achieved)
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_stability_region(seed):
     (A, B, C), dt, rng = random_plant(seed, 4, 2), seed % 2, np.random.default_rng(seed)

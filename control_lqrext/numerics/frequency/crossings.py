@@ -23,6 +23,7 @@ from ..tolerances import (
     WEAK,
 )
 from .closed_loop import AtFrequency, ClosedLoop
+from .crossovers import Crossovers
 from .level_sets import kronecker_zeros, landmarks, peak_gain
 
 
@@ -52,23 +53,21 @@ def critical_factors(closed: ClosedLoop) -> Array:
     return np.unique(1 - 1 / crossing[np.abs(crossing) > NEGLIGIBLE])
 
 
+def careful_crossovers(closed: ClosedLoop) -> Crossovers:
+    """Return the gain crossovers of a loop, each refined on its frequency response."""
+    w, values = _unit_crossings(closed)
+    # The eigenvalues of L and T are tied by -1/L = 1 - 1/T.
+    return Crossovers(closed.frequency(w), -np.angle(1 - 1 / values))
+
+
 def phase_limits(closed: ClosedLoop) -> tuple[AtFrequency, AtFrequency]:
     """Return the least phase shift, in degrees, and the least delay that destabilize."""
-    w, values = _unit_crossings(closed)
-    lag, frequency = -np.angle(1 - 1 / values), closed.frequency(w)
-    phase = _least(np.degrees(np.abs(lag)), frequency)
-    moving = frequency > 0
-    delay = _least(lag[moving] % (2 * np.pi) / frequency[moving], frequency[moving])
+    crossovers = careful_crossovers(closed)
+    delay = crossovers.delay_margin()
     if not closed.time.discrete and np.linalg.eigvals(closed.T.D).real.max() >= 0.5:
         # The loop gain stays above one at all high frequencies.
         delay = AtFrequency(0.0, np.inf)
-    return phase, delay
-
-
-def _least(values: Array, frequencies: Array) -> AtFrequency:
-    if not values.size:
-        return AtFrequency(np.inf)
-    return AtFrequency(float(values.min()), float(frequencies[values.argmin()]))
+    return crossovers.phase_margin(), delay
 
 
 def _brackets(closed: ClosedLoop, candidates: Array) -> Array:

@@ -1,4 +1,8 @@
-"""The phase and delay margins of many loops at once."""
+"""The gain crossovers of a loop L, and the phase and delay margins that follow from them.
+
+A crossover is a frequency at which an eigenvalue of L has magnitude one. A phase lag that
+is common to all channels destabilizes the loop when it turns that eigenvalue to -1.
+"""
 
 from typing import NamedTuple
 
@@ -7,73 +11,97 @@ import numpy as np
 from ..linalg.arrays import Array, chunks
 from ..linalg.stacks import equilibrated_inverse
 from ..systems.timebase import Timebase
-from ..tolerances import DOUBTFUL, LOST
+from ..tolerances import DOUBTFUL
+from .closed_loop import AtFrequency
+
+# A zero this near the imaginary axis, relative to its size, may be a crossover.
+NEAR_AXIS = 1e-3
+# Where log |L| is neither within DOUBTFUL of zero nor beyond this, nothing is decided.
+CLEAR_MISS = 0.1
 
 
 class Crossovers(NamedTuple):
-    """For each loop: the frequency of its phase margin, that margin, and the delay margin.
-
-    Where `sure` is False the eigenvalues were too rough, and `phase_limits` must decide.
-    """
+    """The frequencies of a loop's crossovers, and the lag to -1 at each, in radians."""
 
     frequency: Array
-    phase: Array
-    delay: Array
-    sure: Array
+    lag: Array
+
+    def phase_margin(self) -> AtFrequency:
+        """Return the least phase lag or lead that destabilizes, in degrees."""
+        return _least(np.degrees(np.abs(self.lag)), self.frequency)
+
+    def delay_margin(self) -> AtFrequency:
+        """Return the least delay whose phase lag destabilizes."""
+        moving = self.frequency > 0
+        frequency = self.frequency[moving]
+        return _least(self.lag[moving] % (2 * np.pi) / frequency, frequency)
 
 
-def crossovers(A: Array, B: Array, C: Array, time: Timebase) -> Crossovers:
-    """Find where an eigenvalue of L = C (sI - A)^-1 B has size one, for stacks of loops.
+def _least(values: Array, frequencies: Array) -> AtFrequency:
+    if not values.size:
+        return AtFrequency(np.inf)
+    return AtFrequency(float(values.min()), float(frequencies[values.argmin()]))
 
-    There L(s) x L(-s) - I is singular; its zeros are checked on L itself.
+
+def quick_crossovers(
+    A: Array, B: Array, C: Array, time: Timebase
+) -> list[Crossovers | None]:
+    """Find the crossovers of a stack of loops L = C (sI - A)^-1 B, as eigenvalues.
+
+    At a crossover the Kronecker product L(s) x L(-s) has the eigenvalue one. So the
+    candidates are the zeros of L(s) x L(-s) - I, and each is checked on L itself. The
+    result is None for a loop where that check is unclear, or where it finds no crossover.
     """
-    count, identity = len(A), np.eye(A.shape[1])
-    A = A - time.rest * identity
+    identity = np.eye(A.shape[1])
+    F = A - time.rest * identity
     with np.errstate(all="ignore"):
+        parts = chunks(len(A), (2 * B[0].size) ** 2, 2**20)
         zeros = np.concatenate(
             [
-                _unit_zeros(A[part], B[part], C[part], time.discrete)
-                for part in chunks(count, (2 * B[0].size) ** 2, 2**20)
+                _unit_gain_zeros(F[part], B[part], C[part], time.discrete)
+                for part in parts
             ]
         )
-        k, i = np.nonzero(zeros.imag * LOST > np.abs(zeros.real))
-        w = 1j * zeros[k, i].imag
-        points = 2 * w / (1 - w) if time.discrete else w
-        L = C[k] @ equilibrated_inverse(points[:, None, None] * identity - A[k]) @ B[k]
-        values = np.linalg.eigvals(np.where(np.isfinite(L), L, 0))
-        miss = np.abs(np.log(np.abs(values)))
-    sure = np.isfinite(zeros).all(axis=1)
-    sure[
-        k[
-            (miss.min(axis=1, initial=1) > DOUBTFUL)
-            & (miss.min(axis=1, initial=1) < 0.1)
-        ]
-    ] = False
-    row, column = np.nonzero(miss <= DOUBTFUL)
-    frequency = 2 * np.arctan(w.imag[row]) / time.dt if time.discrete else w.imag[row]
-    lag, k = np.angle(-values[row, column]), k[row]
-    found = np.full((3, count), np.inf)
-    found[0], order = np.nan, np.argsort(-np.abs(lag))
-    found[:2, k[order]] = frequency[order], np.degrees(np.abs(lag[order]))
-    np.minimum.at(found[2], k, lag % (2 * np.pi) / frequency)
-    return Crossovers(found[0], found[1], found[2], sure & np.isfinite(found[1]))
+        member, index = np.nonzero(zeros.imag * NEAR_AXIS > np.abs(zeros.real))
+        w = zeros[member, index].imag
+        # In discrete time, z - 1 for the point jw of the plane w = (z - 1) / (z + 1).
+        points = 2j * w / (1 - 1j * w) if time.discrete else 1j * w
+        resolvent = equilibrated_inverse(points[:, None, None] * identity - F[member])
+        L = C[member] @ resolvent @ B[member]
+        eigenvalues = np.linalg.eigvals(np.where(np.isfinite(L), L, 0))
+        miss = np.abs(np.log(np.abs(eigenvalues)))
+
+    is_sure = np.isfinite(zeros).all(axis=1)
+    nearest = miss.min(axis=1, initial=np.inf)
+    is_sure[member[(nearest > DOUBTFUL) & (nearest < CLEAR_MISS)]] = False
+    candidate, column = np.nonzero(miss <= DOUBTFUL)
+    frequency = 2 * np.arctan(w[candidate]) / time.dt if time.discrete else w[candidate]
+    lag = np.angle(-eigenvalues[candidate, column])
+    own = member[candidate] == np.arange(len(A))[:, None]
+    return [
+        Crossovers(frequency[mask], lag[mask]) if sure and mask.any() else None
+        for mask, sure in zip(own, is_sure)
+    ]
 
 
-def _unit_zeros(A: Array, B: Array, C: Array, discrete: bool) -> Array:
-    m, D = B.shape[2], 0 * C @ B
+def _unit_gain_zeros(F: Array, B: Array, C: Array, discrete: bool) -> Array:
+    """Return the zeros of L(s) x L(-s) - I; in discrete time, in w = (z - 1) / (z + 1)."""
+    m = B.shape[2]
+    A = F
+    D = np.zeros((len(F), m, m))
     if discrete:
-        X = equilibrated_inverse(A + 2 * np.eye(A.shape[1]))
-        A, B, C, D = X @ A, X @ B, 2 * C @ X, -C @ X @ B
+        X = equilibrated_inverse(F + 2 * np.eye(F.shape[1]))
+        A = X @ F
+        D = -C @ X @ B
+        B = X @ B
+        C = 2 * C @ X
+    # L(s) x I in series with I x L(-s), closed by unit positive feedback.
     identity = np.eye(m)[None]
     A1, B1, C1, D1 = (np.kron(X, identity) for X in (A, B, C, D))
     A2, B2, C2, D2 = (np.kron(identity, X) for X in (-A, -B, C, D))
     through = equilibrated_inverse(np.eye(m * m) - D1 @ D2)
-    Z = np.block([[A1, B1 @ C2], [0 * A1, A2]])
+    Z = np.block([[A1, B1 @ C2], [np.zeros_like(A1), A2]])
     Z += np.block([[B1 @ D2], [B2]]) @ through @ np.block([C1, D1 @ C2])
-    finite = np.isfinite(Z).all(axis=(1, 2))
-    return (
-        np.where(
-            finite[:, None], np.linalg.eigvals(np.where(np.isfinite(Z), Z, 0)), np.nan
-        )
-        + 0j
-    )
+    is_finite = np.isfinite(Z).all(axis=(1, 2))
+    zeros = np.linalg.eigvals(np.where(np.isfinite(Z), Z, 0)).astype(complex)
+    return np.where(is_finite[:, None], zeros, np.nan)

@@ -119,3 +119,15 @@ def conjugate_partners(values: Array) -> Array:
     partner[rows, order] = np.argsort(values.conj(), axis=1)
     mutual = (values[rows, partner] == values.conj()) & (partner[rows, partner] == own)
     return np.where(mutual & (values.imag != 0), partner, own)
+
+
+def stacked_rows(*blocks: Array) -> Array:
+    """Put stacks of matrices one above the other; a plain matrix goes into every member."""
+    batch = max(len(X) for X in blocks if X.ndim == 3)
+    rows = sum(X.shape[-2] for X in blocks)
+    whole = np.empty((batch, rows, blocks[0].shape[-1]))
+    first = 0
+    for X in blocks:
+        whole[:, first : first + X.shape[-2]] = X
+        first += X.shape[-2]
+    return whole

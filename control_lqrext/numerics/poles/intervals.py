@@ -14,14 +14,21 @@ OUTWARD = 2.0 ** np.arange(9)
 
 
 class Demand(NamedTuple):
-    """By how much each part of a demand is met at a point, and whether that is certain."""
+    """By how much each part of a demand is met at a point, and whether that is certain.
+
+    Its edges are found to the given `precision` in the parameter.
+    """
 
     slacks: Callable[[float], Array]
     is_sure: Callable[[float], bool]
+    precision: float = NEGLIGIBLE
 
 
 def sign_changes(
-    slack: Callable[[float], float], x: Array, values: Array
+    slack: Callable[[float], float],
+    x: Array,
+    values: Array,
+    precision: float = NEGLIGIBLE,
 ) -> list[float]:
     """Return where a demand begins or ends to be met, from its `values` at rising `x`."""
     points = dict(zip(x, values))
@@ -34,7 +41,7 @@ def sign_changes(
         peak = minimize_scalar(
             lambda x, sign=sign: sign * slack(x),
             bounds=(x[k], x[k + 2]),
-            options={"xatol": SAME_ROOT},
+            options={"xatol": max(precision, SAME_ROOT)},
         )
         points[peak.x] = sign * peak.fun
 
@@ -43,7 +50,7 @@ def sign_changes(
 
     order = sorted(points)
     return [
-        brentq(known, a, b, xtol=NEGLIGIBLE)
+        brentq(known, a, b, xtol=precision)
         for a, b in zip(order, order[1:])
         if (points[a] < 0) != (points[b] < 0)
     ]
@@ -66,7 +73,7 @@ def intervals(
     values = np.array([slack(point) for point in x])
     ends = [
         *([-np.inf] if values[0] >= 0 else []),
-        *sign_changes(slack, x, values),
+        *sign_changes(slack, x, values, demand.precision),
         np.inf,
     ]
     return list(zip(ends[::2], ends[1::2])), [*x[:1][[open_low]], *x[-1:][[open_high]]]

@@ -33,6 +33,10 @@ class System(NamedTuple):
         """The number of outputs."""
         return len(self.C)
 
+    def member(self, index: int) -> "System":
+        """Return one system of a stack."""
+        return System(*(X[index] for X in self))
+
     def transposed(self) -> "System":
         """Return the dual system."""
         return System(self.A.T, self.C.T, self.B.T, self.D.T)

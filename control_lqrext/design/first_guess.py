@@ -1,0 +1,75 @@
+"""Weights to start a search from, which do not depend on the units of the signals."""
+
+import numpy as np
+
+from ..intake.formed import layout_of
+from ..numerics.linalg.arrays import Array
+from ..numerics.systems.scaling import typical_speed
+from ..performance.specifications import Specifications
+
+# A well damped response rises in about this many radians of its natural frequency.
+RISE_RADIANS = 1.5
+# The direction in the s-plane of the test motion. It grows, so it meets no stable pole.
+TEST_DIRECTION = 0.6 + 1j
+
+
+def wanted_speed(specifications: Specifications) -> float:
+    """Return the frequency at which the specifications want the loop to act."""
+    plant = specifications.plant
+    limits = specifications.limits
+    speed = max(map(specifications.wanted_decay, ("settling_time", "decay_rate")))
+    if "rise_time" in limits:
+        speed = max(speed, RISE_RADIANS / limits["rise_time"].min())
+    if not speed:
+        speed = typical_speed(plant.time.rate_matrix(plant.A)) / (plant.time.dt or 1)
+    if "max_speed" in limits:
+        speed = min(speed, limits["max_speed"][0] / 2)
+    if plant.time.discrete:
+        speed = min(speed, 1 / plant.time.dt)
+    return float(speed)
+
+
+def first_weights(specifications: Specifications) -> Array:
+    """Return Bryson's weights for the signals of a motion at the wanted speed.
+
+    The result is the diagonal of Q, and then that of R.
+    """
+    plant = specifications.plant
+    s = wanted_speed(specifications) * TEST_DIRECTION
+    point = np.exp(s * plant.time.dt) if plant.time.discrete else s
+    # Column j is the motion of the states under input j.
+    motion = np.linalg.solve(point * np.eye(plant.n) - plant.A, plant.B)
+    if specifications.scenarios.tracking is None:
+        inputs = _equally_felt_inputs(np.abs(motion))
+    else:
+        inputs = _inputs_for_the_steps(specifications, motion)
+    states = (np.abs(motion) @ inputs)[: layout_of(plant).delays.start]
+    sizes = np.append(states, inputs)
+    return np.where(sizes > 0, sizes, 1) ** -2
+
+
+def _inputs_for_the_steps(specifications: Specifications, motion: Array) -> Array:
+    """Return the size at which each input moves some tracked signal by its step."""
+    scenarios = specifications.scenarios
+    physical = scenarios.physical_plant()
+    # The physical plant has the states of the design model but for the integrators.
+    of_plant = np.delete(motion, layout_of(scenarios.plant).integrators, axis=0)
+    plant_signals = np.vstack([of_plant, np.eye(physical.model.m)])
+    tracked = physical.rows(physical.tracked) @ plant_signals
+    effect = np.abs(tracked / scenarios.step[:, None]).max(axis=0)
+    inputs = 1 / np.where(effect > 0, effect, np.inf)
+
+    # An input that moves no tracked signal may move the states as much as the others do.
+    states = np.abs(motion) @ inputs
+    felt = (np.abs(motion) / np.where(states > 0, states, np.inf)[:, None]).max(axis=0)
+    return np.where(effect > 0, inputs, 1 / np.where(felt > 0, felt, 1))
+
+
+def _equally_felt_inputs(motion: Array) -> Array:
+    """Return input sizes u and state sizes x with motion[i, j] u[j] near x[i]; only u."""
+    n, m = motion.shape
+    state, input_ = np.nonzero(motion)
+    # In logarithms, that is a linear least-squares problem.
+    equations = np.hstack([np.eye(n)[state], -np.eye(m)[input_]])
+    logarithms = np.linalg.lstsq(equations, np.log(motion[state, input_]))[0]
+    return np.exp(logarithms[n:])

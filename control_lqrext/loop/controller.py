@@ -1,0 +1,154 @@
+"""The controller that a gain stands for, and its one realization.
+
+The gain of a servo or of a delayed plant also feeds back integrators and past inputs. Those
+live in the controller, so a change in the physical plant does not reach them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import control
+import numpy as np
+
+from ..intake.formed import base_of, layout_of, tracking_of
+from ..intake.plant import Names, Plant, state_space
+from ..numerics.linalg.arrays import Array, stacked_rows, unit_columns
+from ..numerics.systems.system import System
+from ..numerics.tolerances import NULL, TINY
+from ..storage import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Controller(Stored):
+    """A batch of controllers u = -K (x, z, past inputs) + Kr r for one design model.
+
+    K has the shape (batch, m, states of the design model), and Kr (batch, m, references).
+    With a filter gain L, of the shape (batch, n, p), x is the estimate from the outputs y.
+    """
+
+    design_model: Plant
+    K: Array
+    Kr: Array
+    L: Array | None = None
+
+    def select(self, members: Array | slice) -> "Controller":
+        """Return some members of the batch."""
+        L = None if self.L is None else self.L[members]
+        return replace(self, K=self.K[members], Kr=self.Kr[members], L=L)
+
+    @property
+    def references(self) -> Names:
+        """The names of the references."""
+        return tuple(f"r[{i}]" for i in range(self.Kr.shape[2]))
+
+    @property
+    def states(self) -> Names:
+        """The names of its states: the integrators, the past inputs and the estimates."""
+        base = base_of(self.design_model)
+        names = self.design_model.states[base.n :]
+        if self.L is not None:
+            names += tuple(f"estimate_{name}" for name in base.states)
+        return names
+
+    @property
+    def past_inputs(self) -> slice:
+        """Which of its states hold the past inputs."""
+        layout = layout_of(self.design_model)
+        n = layout.plant.stop
+        return slice(layout.delays.start - n, layout.delays.stop - n)
+
+    @cached_property
+    def realization(self) -> System:
+        """The stacked matrices of the system from (r, measurements) to u.
+
+        The controller runs the design model beside the plant. That model already holds the
+        equations of the integrators and of the shift register of past inputs. A filter
+        adds L (y - C x - D u) to the estimate, which in discrete time is the predictor.
+        """
+        model = self.design_model
+        base = base_of(model)
+        layout = layout_of(model)
+        size = len(self.states)
+        references = len(self.references)
+        measurements = base.n if self.L is None else base.p
+        sample_time = model.time.dt or 1
+
+        # Each signal is a matrix on (states of the controller, r, measurements).
+        unit = np.eye(size + references + measurements)
+        memory = unit[: model.n - base.n]
+        estimate = unit[model.n - base.n : size]
+        r = unit[size : size + references]
+        y = unit[size + references :]
+        state = np.vstack([y if self.L is None else estimate, memory])
+        u = self.Kr @ r - self.K @ state
+
+        update = model.A @ state + model.B @ u
+        if references and layout.integrators.stop > base.n:
+            update[:, layout.integrators] -= sample_time * r
+        rows = [update[:, base.n :]]
+        if self.L is not None:
+            innovation = y - model.C[: base.p] @ state - model.D[: base.p] @ u
+            # This turns the integral of an estimate into that of the measurement.
+            measured = _tracked_from_outputs(model)
+            update[:, layout.integrators] += sample_time * measured @ innovation
+            rows.append(update[:, layout.plant] + self.L @ innovation)
+        update = stacked_rows(*rows)
+        return System(
+            update[:, :, :size], update[:, :, size:], u[:, :, :size], u[:, :, size:]
+        )
+
+    def statespace(self) -> control.StateSpace:
+        """Return the first controller of the batch, with named signals."""
+        base = base_of(self.design_model)
+        measurements = base.states if self.L is None else base.outputs
+        return state_space(
+            self.realization.member(0),
+            self.design_model.time.dt,
+            states=self.states,
+            inputs=self.references + measurements,
+            outputs=base.inputs,
+        )
+
+    def unmeasured_integrals(self) -> Names:
+        """Return the tracked signals whose integrators rely on the model.
+
+        An integrator leaves no steady-state error only if it runs on a measurement. Without
+        a filter that fails for a feedthrough, and with one where the outputs do not give
+        the tracked signal.
+        """
+        tracking = tracking_of(self.design_model)
+        if tracking is None or not tracking.integral:
+            return ()
+        if self.L is None:
+            modelled = tracking.D.any(axis=1)
+        else:
+            modelled = ~_tracked_from_outputs(self.design_model).any(axis=1)
+        return tuple(tracking.names[i] for i in np.flatnonzero(modelled))
+
+
+def regulator(design_model: Plant, K: Array, L: Array | None = None) -> Controller:
+    """Return the batch of one controller without references, for its feedback alone."""
+    no_reference = np.zeros((1, design_model.m, 0))
+    return Controller(
+        design_model, K[None], no_reference, None if L is None else L[None]
+    )
+
+
+def _tracked_from_outputs(design_model: Plant) -> Array:
+    """Return the combination of the outputs that each integrator sums; zero for none."""
+    base = base_of(design_model)
+    tracking = tracking_of(design_model)
+    if tracking is None or not tracking.integral:
+        return np.zeros((0, base.p))
+    outputs = np.hstack([base.C, base.D])
+    tracked = np.hstack([tracking.C, tracking.D])
+    combinations = np.linalg.lstsq(unit_columns(outputs.T), tracked.T)[0].T
+    combinations /= np.linalg.norm(outputs, axis=1) + TINY
+    # A tracked signal that is an output takes that sensor alone, even beside a second one.
+    for combination, signal in zip(combinations, tracked):
+        same = (outputs == signal).all(axis=1)
+        if same.any():
+            combination[:] = np.eye(base.p)[same.argmax()]
+    residual = np.linalg.norm(combinations @ outputs - tracked, axis=1)
+    is_exact = residual <= NULL * np.linalg.norm(tracked, axis=1)
+    return combinations * is_exact[:, None]

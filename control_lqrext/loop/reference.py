@@ -1,0 +1,39 @@
+"""The steady state in which a design model holds its references, and the gain Kr."""
+
+import numpy as np
+
+from ..intake.formed import Tracking, base_of, layout_of
+from ..intake.plant import Plant
+from ..numerics.linalg.arrays import Array
+from ..numerics.systems.steady_state import SteadyStates, steady_states
+from ..numerics.systems.system import System
+
+
+def holding_states(design_model: Plant, tracking: Tracking) -> SteadyStates:
+    """Return the steady states of the tracked signals, as rows for (states, u).
+
+    The integrators of the design model are zero in them, and its past inputs equal u.
+    """
+    base = base_of(design_model)
+    F = base.time.rate_matrix(base.A)
+    of_plant = steady_states(System(F, base.B, tracking.C, tracking.D))
+
+    layout = layout_of(design_model)
+    copies_of_u = (design_model.n - layout.delays.start) // base.m + 1
+    lift = np.zeros((design_model.n + base.m, base.n + base.m))
+    lift[layout.plant, : base.n] = np.eye(base.n)
+    lift[layout.delays.start :, base.n :] = np.tile(np.eye(base.m), (copies_of_u, 1))
+    return SteadyStates(*(lift @ X for X in of_plant))
+
+
+def reference_gains(holding: SteadyStates, K: Array, R: Array, W: Array) -> Array:
+    """Return Kr for a batch of gains K, input weights R and whole weights W on (x, u).
+
+    If (x, u) = (Nx, Nu) r is the steady state, then u = -K (x - Nx r) + Nu r leads to it,
+    so Kr = Nu + K Nx (Franklin, Powell and Emami-Naeini, Feedback Control of Dynamic
+    Systems). With spare inputs there are many steady states, and the one of least u'Ru is
+    taken.
+    """
+    n = K.shape[2]
+    steady = np.array([holding.cheapest(*weights) for weights in zip(R, W)])
+    return steady[:, n:] + K @ steady[:, :n]
