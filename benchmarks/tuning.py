@@ -45,7 +45,7 @@ def feasible_specifications(plant: lx.DesignPlant, rng: Generator) -> dict:
 
 
 def true_excess(plant: lx.DesignPlant, design: lx.LqrDesign, wanted: dict) -> float:
-    """Return the worst metric over its limit, for the controller on the continuous plant."""
+    """Return the worst metric over its limit, simulated on the continuous plant."""
     A, B, C, D = plant._base.system
     tracked = np.hstack([C, D])[: len(design.step)]
     rig = Rig(A, B, np.eye(len(A), tracked.shape[1]), tracked, design.controller)

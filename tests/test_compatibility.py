@@ -103,20 +103,22 @@ def test_an_old_module_may_be_the_first_import():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def assert_same(found, expected, skipped=frozenset(), rtol=1e-6):
+def assert_same_members(found, expected, skipped):
     """Compare all public attributes, and what all public methods return."""
+    for name, parameters in released.members(type(found)).items():
+        if parameters is None and name not in ESTIMATES:
+            own = getattr(found, name)
+            if name not in skipped:
+                rtol = 1e-4 if name in STEP_METRICS else 1e-6
+                assert_same(own, getattr(expected, name), skipped, rtol)
+        elif name in CALLS:
+            assert_same(*(getattr(x, name)(*CALLS[name]) for x in (found, expected)))
+
+
+def assert_same(found, expected, skipped=frozenset(), rtol=1e-6):
     assert type(found) is type(expected)
     if dataclasses.is_dataclass(found):
-        for name, parameters in released.members(type(found)).items():
-            if parameters is None and name not in ESTIMATES:
-                own = getattr(found, name)
-                if name not in skipped:
-                    rtol = 1e-4 if name in STEP_METRICS else 1e-6
-                    assert_same(own, getattr(expected, name), skipped, rtol)
-            elif name in CALLS:
-                assert_same(
-                    *(getattr(x, name)(*CALLS[name]) for x in (found, expected))
-                )
+        assert_same_members(found, expected, skipped)
     elif isinstance(found, control.LTI):
         assert_allclose(found(0.3 + 1j), expected(0.3 + 1j))
         assert (found.dt, found.input_labels) == (expected.dt, expected.input_labels)
