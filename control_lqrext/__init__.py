@@ -15,7 +15,7 @@ from .design.on_model import DesignOnModel
 from .design.rho import RhoIntervals, find_rho
 from .design.tuning import TunedWeights, tune_weights
 from .errors import AccuracyWarning, DimensionError, LqrError, SpecificationWarning
-from .intake.formed import DesignPlant
+from .intake.design_model import DesignPlant
 from .intake.types import PlantLike as PlantLike
 from .kalman.estimator import LqeResult, dlqe, lqe
 from .kalman.locus import LqeLocus, lqe_locus_map
@@ -31,9 +31,11 @@ from .margins.loop import AchievedMargins, Margins, loop_margins
 from .margins.lqr import LqrMargins, lqr_margins
 from .margins.sweep import MarginSweep, margin_sweep_map
 from .margins.systems import paraconjugate, return_difference
-from .plots.chart import design_chart_plot
-from .plots.design import lqr_design_plot
-from .plots.locus import (
+from .plots.design.chart import design_chart_plot
+from .plots.design.response import lqr_design_plot
+from .plots.designer.tool import LqrTool, lqr_tool
+from .plots.locus.polar import eigenvalue_polar_plot
+from .plots.locus.root_loci import (
     lqr_locus_plot,
     mimo_root_locus_plot,
     reciprocal_root_locus,
@@ -41,13 +43,15 @@ from .plots.locus import (
     symmetric_root_locus,
     weight_locus_plot,
 )
-from .plots.margins import margin_region_plot, margin_sweep_plot, return_difference_plot
-from .plots.nyquist import lqr_nyquist_plot
-from .plots.polar import eigenvalue_polar_plot
-from .plots.recovery import ltr_plot
-from .plots.sensitivity import weight_sensitivity_plot
-from .plots.tool import LqrTool, lqr_tool
-from .riccati import LqrResult, dlqr, lqr
+from .plots.locus.sensitivity import weight_sensitivity_plot
+from .plots.margins.nyquist import lqr_nyquist_plot
+from .plots.margins.recovery import ltr_plot
+from .plots.margins.views import (
+    margin_region_plot,
+    margin_sweep_plot,
+    return_difference_plot,
+)
+from .riccati.regulator import LqrResult, dlqr, lqr
 from .synthesis.assignment import Eigenstructure, assign_eigenstructure
 from .synthesis.bryson import bryson
 from .synthesis.comparison import same_asymptotes, same_gain

@@ -12,6 +12,16 @@ MOVED = {
     "design.specifications": ["performance.specifications"],
     "plant": ["intake.plant"],
     "problem": ["intake.problem", "intake.feedback"],
+    "intake.formed": ["intake.design_model"],
+    "plots.chart": ["plots.design.chart"],
+    "plots.design": ["plots.design.response"],
+    "plots.locus": ["plots.locus.root_loci"],
+    "plots.margins": ["plots.margins.views"],
+    "plots.nyquist": ["plots.margins.nyquist"],
+    "plots.polar": ["plots.locus.polar"],
+    "plots.recovery": ["plots.margins.recovery"],
+    "plots.sensitivity": ["plots.locus.sensitivity"],
+    "plots.tool": ["plots.designer.tool"],
     "numerics.pencil": ["numerics.poles.pencil"],
     "numerics.roots": ["numerics.poles.roots"],
     "numerics.solver": ["numerics.poles.solver"],
@@ -30,12 +40,14 @@ RENAMED = {
 def install_moved_modules() -> None:
     """Make each old module importable, with the names of its successors."""
     for old, successors in MOVED.items():
-        module = ModuleType(f"{__package__}.{old}")
+        path = f"{__package__}.{old}"
+        # An old module may have become a folder of the same name.
+        module = sys.modules.setdefault(path, ModuleType(path))
         for new in successors:
-            names = vars(import_module(f"{__package__}.{new}"))
-            vars(module).update({k: v for k, v in names.items() if k[0] != "_"})
+            for name, value in vars(import_module(f"{__package__}.{new}")).items():
+                if not name.startswith("_"):
+                    vars(module).setdefault(name, value)
         for former, present in RENAMED.get(old, {}).items():
             setattr(module, former, getattr(module, present))
-        parent, _, name = module.__name__.rpartition(".")
-        sys.modules[module.__name__] = module
+        parent, _, name = path.rpartition(".")
         setattr(import_module(parent), name, module)

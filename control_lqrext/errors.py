@@ -83,7 +83,7 @@ class SpecificationWarning(AccuracyWarning):
 
 
 @contextmanager
-def collected_doubts() -> Iterator[list[str]]:
+def collected_warnings() -> Iterator[list[str]]:
     """Gather the warnings of the package in a list instead of issuing them.
 
     Unlike `warnings.catch_warnings`, this concerns one thread alone.

@@ -117,7 +117,7 @@ def arrays_html(**arrays: tuple[str, Any]) -> str:
     )
 
 
-def without_dust(X: Array) -> Array:
+def without_round_off(X: Array) -> Array:
     """Return a matrix to print, with zeros for rounding in both row and column."""
     size = np.abs(X)
     largest = np.sqrt(size.max(axis=0) * size.max(axis=1, keepdims=True))

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import warn
-from ..indefinite import semidefinite
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.matrices import as_positive, as_rhos
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
@@ -22,8 +21,9 @@ from ..numerics.poles.pencil import lqr_pencil
 from ..numerics.poles.roots import Plane
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.systems.system import System
-from ..numerics.tolerances import DOUBTFUL
+from ..numerics.tolerances import PROMISED_ACCURACY
 from ..report import Report, Table, format_number, format_numbers
+from ..riccati.indefinite import semidefinite
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -181,7 +181,7 @@ class LqrAsymptotes(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.lqr_asymptotes(lx.plants.thompson_5_3()).plot()
         """
-        from ..plots.locus import lqr_locus_plot
+        from ..plots.locus.root_loci import lqr_locus_plot
 
         keywords.setdefault("asymptotes", True)
         return lqr_locus_plot(self, **keywords)
@@ -252,7 +252,9 @@ def lqr_asymptotes(
     Finite ends: -1.002
     """
     problem = semidefinite(
-        make_problem(sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unseen="warn")
+        make_problem(
+            sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unobservable="warn"
+        )
     )
     return compute_asymptotes(problem, None if tol is None else as_positive(tol, "tol"))
 
@@ -277,7 +279,7 @@ def compute_asymptotes(problem: Problem, tol: float | None = None) -> LqrAsympto
     """Return the asymptotes of a validated problem."""
     stairs, ends, error, ranks = limits_of(problem, tol)
     warn_if_narrow(ranks)
-    if error > DOUBTFUL and not ranks.narrow:
+    if error > PROMISED_ACCURACY and not ranks.narrow:
         warn(f"the finite ends are badly conditioned, and may be off by {error:.0e}")
     patterns, kernels = [], [np.eye(problem.plant.m)]
     if not problem.time.discrete:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import warn
+from ..intake.calls import takes_plant
 from ..intake.feedback import Feedback, make_feedback
-from ..intake.forms import takes_plant
 from ..intake.matrices import as_positive, as_positives
 from ..intake.types import PlantLike
 from ..numerics.ends.angles import degrees
@@ -22,7 +22,7 @@ from ..numerics.poles.null_vectors import limit_vectors
 from ..numerics.poles.pencil import feedback_pencil
 from ..numerics.poles.roots import Plane
 from ..numerics.systems.scaling import system_scaling
-from ..numerics.tolerances import BUILT_UP_NOISE, DOUBTFUL, NULL
+from ..numerics.tolerances import BUILT_UP_NOISE, NULL, PROMISED_ACCURACY
 from ..report import Report, Table, format_number, format_numbers
 from .butterworth import warn_if_narrow
 
@@ -182,7 +182,7 @@ class FeedbackAsymptotes(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.feedback_asymptotes(lx.plants.thompson_3_1()).plot()
         """
-        from ..plots.locus import mimo_root_locus_plot
+        from ..plots.locus.root_loci import mimo_root_locus_plot
 
         keywords.setdefault("asymptotes", True)
         return mimo_root_locus_plot(self, **keywords)
@@ -250,7 +250,7 @@ def compute_feedback_asymptotes(
     warn_if_narrow(limits.ranks)
     if not limits.consistent:
         warn("the asymptotes are doubtful: the rates that leave and the zeros disagree")
-    elif limits.error > DOUBTFUL and not limits.ranks.narrow:
+    elif limits.error > PROMISED_ACCURACY and not limits.ranks.narrow:
         warn(f"the zeros are badly conditioned, and may be off by {limits.error:.0e}")
     return FeedbackAsymptotes(
         frozen(limits.ends),

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import LqrError, warn
-from ..indefinite import semidefinite
 from ..intake.problem import require_continuous
 from ..numerics.ends.angles import degrees
 from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.tolerances import TINY
 from ..report import Report, Table, format_numbers
+from ..riccati.indefinite import semidefinite
 from .butterworth import Pattern, limits_of
 
 if TYPE_CHECKING:

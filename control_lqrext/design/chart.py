@@ -7,9 +7,8 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..gains import optimal_gains
-from ..intake.formed import layout_of
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.design_model import layout_of
 from ..intake.matrices import as_rhos
 from ..intake.plant import make_plant
 from ..intake.problem import Problem, make_problem
@@ -22,6 +21,7 @@ from ..performance.evaluation import sweep
 from ..performance.metrics import METRICS, STEP_METRICS, Subject
 from ..performance.scenarios import Scenarios, make_steps
 from ..report import Report, Table
+from ..riccati.gains import optimal_gains
 
 # Decades about the user's own weights.
 DEFAULT_RHO = np.logspace(3, -3, 49)
@@ -90,7 +90,7 @@ class DesignChart(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.design_chart_map(lx.plants.double_integrator()).plot(max_input=5)
         """
-        from ..plots.chart import design_chart_plot
+        from ..plots.design.chart import design_chart_plot
 
         return design_chart_plot(self, **keywords)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..intake.formed import layout_of
+from ..intake.design_model import layout_of
 from ..numerics.linalg.arrays import Array
 from ..numerics.systems.scaling import typical_speed
 from ..performance.specifications import Specifications

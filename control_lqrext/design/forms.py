@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..errors import LqrError
-from ..intake.formed import DesignPlant, base_of, formed, tracking_of
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.design_model import DesignPlant, augmented, physical_model, tracking_of
 from ..intake.matrices import as_matrix, as_positive
 from ..intake.plant import make_plant
 from ..intake.tracking import Track, as_tracking
@@ -56,11 +56,11 @@ def servo(
         raise LqrError(
             "the plant is a servo already: list all outputs in one call of servo"
         )
-    base = base_of(plant)
+    base = physical_model(plant)
     tracking = as_tracking(track, base, integral)
     if isinstance(plant, DesignPlant):
-        return formed(base, tracking, plant.dt, plant.delay)
-    return formed(base, tracking)
+        return augmented(base, tracking, plant.dt, plant.delay)
+    return augmented(base, tracking)
 
 
 @takes_plant
@@ -103,4 +103,6 @@ def sampled(sys: PlantLike, dt: float, *, delay: float = 0) -> DesignPlant:
     if late < 0:
         raise LqrError(f"delay must not be negative, but it is {late:g}")
     with np.errstate(all="ignore"):
-        return formed(base_of(plant), tracking_of(plant), as_positive(dt, "dt"), late)
+        return augmented(
+            physical_model(plant), tracking_of(plant), as_positive(dt, "dt"), late
+        )

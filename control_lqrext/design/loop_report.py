@@ -64,7 +64,7 @@ class LoopReport(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.lqr_design(lx.servo(lx.plants.dc_motor())).plot()
         """
-        from ..plots.design import lqr_design_plot
+        from ..plots.design.response import lqr_design_plot
 
         return lqr_design_plot(self, **keywords)
 

@@ -8,7 +8,7 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..intake.forms import linear_algebra_errors, takes_plant
+from ..intake.calls import linear_algebra_errors, takes_plant
 from ..intake.noise import make_dual_problem
 from ..intake.plant import make_plant
 from ..intake.problem import Problem, make_problem
@@ -22,8 +22,8 @@ from ..margins.lqr import LqrMargins, compute_margins
 from ..numerics.linalg.arrays import Array, frozen
 from ..performance.evaluation import Evaluation
 from ..performance.scenarios import Scenarios, make_steps
-from ..report import Table, without_dust
-from ..riccati import solve
+from ..report import Table, without_round_off
+from ..riccati.regulator import solve
 from ..storage import with_cached
 from .loop_report import LoopReport, margins_note, step_metrics
 from .on_model import DesignOnModel, put_on
@@ -121,10 +121,10 @@ class LqrDesign(LoopReport):
 
     def _table(self) -> Table:
         model = self._scenarios.plant
-        gains = zip(model.states, without_dust(self.K).T)
+        gains = zip(model.states, without_round_off(self.K).T)
         rows: list[Any] = [(f"K[{name}]", *row) for name, row in gains]
         if self.Kr.any():
-            gains = zip(self._scenarios.tracked, without_dust(self.Kr).T)
+            gains = zip(self._scenarios.tracked, without_round_off(self.Kr).T)
             rows += [(f"Kr[{name}]", *row) for name, row in gains]
         notes = [
             *self._step_notes(),

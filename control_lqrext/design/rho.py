@@ -7,13 +7,12 @@ import numpy as np
 
 from ..asymptotics.butterworth import limits_of
 from ..errors import LqrError, warn
-from ..gains import gains_or_nan
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PerSignal, PlantLike, Weight
-from ..locus.demands import PoleSearch, pole_figures
+from ..locus.pole_limits import PoleSearch, pole_metrics
 from ..numerics.linalg.arrays import Array
-from ..numerics.poles.intervals import Demand, intervals, overlap
+from ..numerics.poles.intervals import Constraint, intervals, overlap
 from ..performance.evaluation import Evaluation, sweep
 from ..performance.metrics import METRICS, Subject
 from ..performance.specifications import (
@@ -24,6 +23,7 @@ from ..performance.specifications import (
     require_some,
 )
 from ..report import Table, format_number
+from ..riccati.gains import gains_or_nan
 
 # The spacing in log(rho) at which responses are tried.
 SPACING = np.log(10) / 4
@@ -150,10 +150,10 @@ def search_rho(problem: Problem, specifications: Specifications) -> RhoIntervals
     for keyword, limit in limits.items():
         if keyword in on_poles:
             met[keyword], undecided = intervals(
-                poles.demand(keyword, limit[0]), poles.x
+                poles.constraint(keyword, limit[0]), poles.x
             )
         else:
-            met[keyword], undecided = intervals(loops.demand(keyword), loops.grid)
+            met[keyword], undecided = intervals(loops.constraint(keyword), loops.grid)
         common = overlap(common, met[keyword])
         for x in undecided:
             warn(
@@ -193,7 +193,7 @@ def _slow_zero(problem: Problem, specifications: Specifications, best: Result) -
         return ""
     time = problem.time
     ends = limits_of(problem).ends
-    rates = pole_figures("decay_rate", ends, time)
+    rates = pole_metrics("decay_rate", ends, time)
     if not rates.size or rates.min() >= wanted:
         return ""
     # A response that settles within one time constant of that pole hardly contains it.
@@ -279,9 +279,9 @@ class _LoopSearch:
         violation = self._violation(keyword, x)
         return -np.ones(1) if violation is None else EQUAL_TO_LIMIT - violation
 
-    def demand(self, keyword: str) -> Demand:
+    def constraint(self, keyword: str) -> Constraint:
         """Return one specification, for `intervals`."""
-        return Demand(
+        return Constraint(
             partial(self._slacks, keyword),
             lambda x: self._violation(keyword, x) is not None,
             EDGE_PRECISION,

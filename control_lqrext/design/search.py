@@ -18,17 +18,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from ..errors import collected_doubts
-from ..gains import sure_gain
-from ..intake.formed import effort_factor, stage_factor, weighted_states
+from ..errors import collected_warnings
+from ..intake.design_model import effort_factor, stage_factor, weighted_states
 from ..intake.problem import Problem
 from ..numerics.gains.quick_gains import quick_gains
 from ..numerics.linalg.arrays import Array
-from ..numerics.tolerances import DOUBTFUL
+from ..numerics.tolerances import PROMISED_ACCURACY
 from ..performance.evaluation import Evaluation, evaluations
 from ..performance.scenarios import Scenarios
 from ..performance.specifications import Result, Specifications
 from ..progress import progress
+from ..riccati.gains import sure_gain
 from .first_guess import first_weights
 
 # The search stops with this much to spare, so that any other simulation agrees.
@@ -72,7 +72,7 @@ class DiagonalDesigns:
         W = np.tensordot(weights, self._terms, 1)
         R = weights[:, -plant.m :, None] * np.eye(plant.m) * effort_factor(plant)
         K, _, error = quick_gains(plant.A, plant.B, W, plant.time)
-        for k in np.flatnonzero(~(error <= DOUBTFUL)):
+        for k in np.flatnonzero(~(error <= PROMISED_ACCURACY)):
             K[k] = self._careful_gain(weights[k], R[k])
         rows = np.flatnonzero(np.isfinite(K).all(axis=(1, 2)))
         if rows.size:
@@ -224,7 +224,7 @@ def search_weights(
     specifications: Specifications, guess: Array | None, starts: int = STARTS
 ) -> tuple[Array, bool]:
     """Return the first weights that meet all limits, or the best; and whether they do."""
-    with np.errstate(all="ignore"), collected_doubts():
+    with np.errstate(all="ignore"), collected_warnings():
         search = _Search(specifications)
         with progress(starts) as advance, suppress(_AllMet):
             for start in islice(search.starts(guess), starts):
@@ -241,7 +241,7 @@ def results_of(
 ) -> tuple[Result, ...] | None:
     """Return what weights achieve, as the search sees it; None without a sure loop."""
     designs = DiagonalDesigns(specifications.scenarios)
-    with np.errstate(all="ignore"), collected_doubts():
+    with np.errstate(all="ignore"), collected_warnings():
         for _, evaluation in designs.evaluations(weights[None]):
             return specifications.results(evaluation)
     return None

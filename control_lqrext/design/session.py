@@ -5,8 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..intake.formed import base_of, effort_factor, stage_factor, weighted_states
-from ..intake.forms import linear_algebra_errors
+from ..intake.calls import linear_algebra_errors
+from ..intake.design_model import (
+    effort_factor,
+    physical_model,
+    stage_factor,
+    weighted_states,
+)
 from ..intake.matrices import as_symmetric, precision
 from ..intake.plant import Plant, Signals
 from ..intake.problem import Problem, make_problem
@@ -91,7 +96,7 @@ class Session:
         problem = Problem(
             self.plant, M, F, R * effort_factor(self.plant), 0 * self.plant.B
         )
-        problem.require_seen_modes()
+        problem.require_observable_modes()
         return problem
 
     def choose(self, rho: float, weights: Array | None = None) -> Choice:
@@ -146,7 +151,7 @@ class Session:
 
     def typical_state(self) -> Array:
         """Return a state that the input can cause, with outputs of size one."""
-        plant, n = self.plant, base_of(self.plant).n
+        plant, n = self.plant, physical_model(self.plant).n
         s = 1.1j * wanted_speed(self.specifications) * (1 - 0.3j)
         point = np.exp(s * plant.time.dt) if plant.time.discrete else s
         x = np.linalg.solve(point * np.eye(plant.n) - plant.A, plant.B).sum(axis=1)

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import control
 import numpy as np
 
-from ..errors import LqrError, SpecificationWarning, collected_doubts, warn
-from ..intake.formed import weighted_states
-from ..intake.forms import takes_plant
+from ..errors import LqrError, SpecificationWarning, collected_warnings, warn
+from ..intake.calls import takes_plant
+from ..intake.design_model import weighted_states
 from ..intake.matrices import as_symmetric
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import Problem, check_stabilizable, make_problem
@@ -101,7 +101,7 @@ class TunedWeights(Weights):
         >>> import control_lqrext as lx
         >>> cplt = lx.tune_weights(lx.plants.double_integrator(), settling_time=2).plot()
         """
-        from ..plots.design import lqr_design_plot
+        from ..plots.design.response import lqr_design_plot
 
         if self.design is None:
             raise LqrError(
@@ -212,7 +212,7 @@ def tune(specifications: Specifications, guess: Array | None) -> TunedWeights:
     plant = specifications.plant
     check_stabilizable(plant)
     if guess is not None:
-        with collected_doubts() as doubts, suppress(LqrError):
+        with collected_warnings() as doubts, suppress(LqrError):
             found = _verified(specifications, guess)
             if found.met and not doubts:
                 return found

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import DimensionError, LqrError
-from .formed import Tracking, base_of, delay_of, is_held
+from .design_model import Tracking, delay_of, has_hold, physical_model
 from .plant import Names, Plant, Signals, make_plant
 
 # The names that signals get if the user gives none.
@@ -34,9 +34,9 @@ def match_model(
     Signals go by name, or by position where either plant has no names for them. The model
     may have more states and outputs than the controller reads.
     """
-    nominal = base_of(design_model)
+    nominal = physical_model(design_model)
     given = make_plant(sys, nominal.time.dt if isinstance(sys, tuple) else None)
-    model = base_of(given)
+    model = physical_model(given)
     _check_timebase(given, design_model)
     if model.m != nominal.m:
         raise DimensionError(
@@ -52,20 +52,20 @@ def match_model(
     else:
         C = _of_states(nominal, model, np.eye(nominal.n))
         measured = Signals(C, np.zeros((nominal.n, model.m)), nominal.states)
-    delay = delay_of(given if is_held(given) else design_model)
+    delay = delay_of(given if has_hold(given) else design_model)
     return MatchedModel(model, delay, measured, _tracked(nominal, model, tracking))
 
 
 def _check_timebase(given: Plant, design_model: Plant) -> None:
-    own = base_of(given).time
-    wanted = base_of(design_model).time
+    own = physical_model(given).time
+    wanted = physical_model(design_model).time
     if own != wanted:
         cure = "pass the continuous model" if not wanted.discrete else "sample it alike"
         raise LqrError(
             f"the model has dt = {own.dt}, and the plant of the design has "
             f"dt = {wanted.dt}: {cure}"
         )
-    if is_held(given) and given.time != design_model.time:
+    if has_hold(given) and given.time != design_model.time:
         raise LqrError(
             f"the model is sampled with dt = {given.time.dt}, and the controller has "
             f"dt = {design_model.time.dt}: pass the model without `sampled`"

@@ -5,19 +5,19 @@ from numpy.typing import ArrayLike
 
 from ..errors import LqrError
 from ..numerics.linalg.arrays import Array
-from ..numerics.systems.hold import held_factor
-from .formed import base_of, effort_factor, formed, is_held
+from ..numerics.systems.hold import hold_cost_factor
+from .design_model import augmented, effort_factor, has_hold, physical_model
 from .matrices import as_array, as_matrix, as_symmetric, precision
 from .plant import Plant
-from .problem import FILTER, Problem, Unseen, check_modes
+from .problem import FILTER, OnUnobservable, Problem, check_modes
 from .types import Weight
 from .weights import as_input_weight, by_name, weight_factor
 
 
 def estimated(plant: Plant) -> Plant:
     """Return the part of a plant that a filter estimates: no integrator, and no delay."""
-    base = base_of(plant)
-    return formed(base, None, plant.time.dt) if is_held(plant) else base
+    base = physical_model(plant)
+    return augmented(base, None, plant.time.dt) if has_hold(plant) else base
 
 
 def make_dual_problem(
@@ -25,14 +25,14 @@ def make_dual_problem(
     QN: Weight,
     RN: Weight,
     G: ArrayLike | None,
-    unseen: Unseen = "error",
+    unobservable: OnUnobservable = "error",
     NN: ArrayLike | None = None,
 ) -> Problem:
     """Validate the noises of a Kalman filter, and return the dual regulator problem.
 
     For the result of `sampled`, they are the intensities of continuous noises.
     """
-    base, QN = base_of(plant), 1 if QN is None else QN
+    base, QN = physical_model(plant), 1 if QN is None else QN
     if G is None:
         QN, entry = by_name(QN, "QN", base.states, 0), "every state"
         if base.from_transfer_function and as_array(QN, "QN").size > 1:
@@ -59,7 +59,7 @@ def make_dual_problem(
     if root is None:
         raise LqrError("QN is indefinite: a covariance must be positive semidefinite")
     RN = as_input_weight(
-        RN, dual, singular=own.time.discrete and unseen == "error", name="RN"
+        RN, dual, singular=own.time.discrete and unobservable == "error", name="RN"
     )
     M = noise_factor(plant, root @ matrix.T)
     N = (
@@ -80,15 +80,15 @@ def make_dual_problem(
         raise LqrError(
             "[[QN, NN], [NN', RN]] is indefinite, so it is no covariance: reduce NN"
         )
-    check_modes(problem, indefinite=False, unseen=unseen)
+    check_modes(problem, indefinite=False, unobservable=unobservable)
     return problem
 
 
 def noise_factor(plant: Plant, root: Array) -> Array:
     """Turn a factor of the process noise into that of one step."""
-    base = base_of(plant)
+    base = physical_model(plant)
     return (
-        held_factor(base.A.T, base.B[:, :0], root, plant.time.dt)
-        if is_held(plant)
+        hold_cost_factor(base.A.T, base.B[:, :0], root, plant.time.dt)
+        if has_hold(plant)
         else root
     )

@@ -15,13 +15,16 @@ from ..numerics.linalg.square_roots import (
     semidefinite_factor,
     whitening,
 )
-from ..numerics.systems.reachability import modes_reached_by_noise, unreached_modes
+from ..numerics.systems.controllability import (
+    modes_reached_by_noise,
+    uncontrollable_modes,
+)
 from ..numerics.systems.system import System
 from ..numerics.systems.timebase import Timebase
 from ..numerics.tolerances import EPS
 from ..report import format_modes
 from ..storage import Stored
-from .formed import effort_factor, is_held, stage_factor, stage_weight
+from .design_model import effort_factor, has_hold, stage_factor, stage_weight
 from .matrices import (
     as_array,
     as_definite,
@@ -33,7 +36,7 @@ from .plant import Plant, make_plant
 from .types import PlantLike, Weight
 from .weights import as_cross_weight, as_input_weight, weight_factor, weighted_signals
 
-Unseen = Literal["error", "warn", "ignore"]
+OnUnobservable = Literal["error", "warn", "ignore"]
 
 
 class Wording(NamedTuple):
@@ -166,23 +169,23 @@ class Problem(Stored):
         return semidefinite_factor(whole) is not None
 
     @cached_property
-    def unseen_modes(self) -> str:
+    def unobservable_modes(self) -> str:
         """Names the modes on the stability boundary that the cost does not see."""
         plain, time = self.without_cross_weight, self.time
         if plain is None or not time.on_boundary(plain.plant.poles).any():
             return ""
-        modes = unreached_modes(plain.A.T, plain.M.T, time)
+        modes = uncontrollable_modes(plain.A.T, plain.M.T, time)
         modes = modes[time.on_boundary(modes)]
         if not modes.size:
             return ""
         fault = self.wording.unseen.format(format_modes(modes, time))
         return f"{fault}, on the {time.boundary_name}"
 
-    def require_seen_modes(self) -> None:
+    def require_observable_modes(self) -> None:
         """Refuse a problem in which no stabilizing gain is optimal."""
-        if self.unseen_modes:
+        if self.unobservable_modes:
             raise LqrError(
-                f"{self.unseen_modes}, so no stabilizing gain is optimal: "
+                f"{self.unobservable_modes}, so no stabilizing gain is optimal: "
                 f"{self.wording.cure}, or remove it from the plant"
             )
 
@@ -197,16 +200,16 @@ def make_problem(
     dt: float | None = None,
     indefinite: bool = False,
     singular: bool = False,
-    unseen: Unseen = "error",
+    unobservable: OnUnobservable = "error",
 ) -> Problem:
     """Validate a plant and its weights; a `singular` R is for discrete time only.
 
-    `unseen` says what to do about a mode on the stability boundary that the cost
+    `unobservable` says what to do about a mode on the stability boundary that the cost
     does not see: no gain is optimal then, but the locus exists, with that pole fixed.
     """
     plant = make_plant(sys, dt)
     problem = read_problem(plant, Q, R, N, Qy, indefinite=indefinite, singular=singular)
-    check_modes(problem, indefinite, unseen)
+    check_modes(problem, indefinite, unobservable)
     return problem
 
 
@@ -235,7 +238,7 @@ def read_problem(
             "equivalent weights, use lqr(..., indefinite=True)"
         )
     signals = np.concatenate([C, D], axis=1)
-    if root is None or is_held(plant) and N.any():
+    if root is None or has_hold(plant) and N.any():
         whole = signals.T @ W @ signals + np.block(
             [[np.zeros((len(N),) * 2), N], [N.T, R]]
         )
@@ -289,7 +292,7 @@ def make_output_problem(
     return make_problem(strict, R=whole, N=C.T @ (Q @ D + N), Qy=Q)
 
 
-def check_modes(problem: Problem, indefinite: bool, unseen: str) -> None:
+def check_modes(problem: Problem, indefinite: bool, unobservable: str) -> None:
     """Refuse a problem that has no solution, naming the cause."""
     check_stabilizable(problem.plant, problem.M, problem.wording)
     if not problem.is_semidefinite and not indefinite:
@@ -297,11 +300,12 @@ def check_modes(problem: Problem, indefinite: bool, unseen: str) -> None:
             "[[Q, N], [N', R]] is indefinite: the cost can be negative. Reduce N, "
             "or use lqr(..., indefinite=True)"
         )
-    if unseen == "error":
-        problem.require_seen_modes()
-    elif unseen == "warn" and problem.unseen_modes:
+    if unobservable == "error":
+        problem.require_observable_modes()
+    elif unobservable == "warn" and problem.unobservable_modes:
         warn(
-            f"{problem.unseen_modes}: it stays there for every rho, and no gain is optimal"
+            f"{problem.unobservable_modes}: it stays there for every rho, "
+            "and no gain is optimal"
         )
 
 
@@ -311,7 +315,7 @@ def check_stabilizable(
     """Refuse a plant with an unstable mode that the input does not reach."""
     if plant.time.is_stable(plant.poles):
         return
-    modes = unreached_modes(plant.A, plant.B, plant.time)
+    modes = uncontrollable_modes(plant.A, plant.B, plant.time)
     if not modes.size and M is not None and len(M):
         modes = modes_reached_by_noise(plant.A, plant.B, M, plant.time)
     if modes.size:

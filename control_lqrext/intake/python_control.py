@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ..errors import ArgumentError, DimensionError, LqrError
-from .formed import DesignPlant, Tracking, formed
+from .design_model import DesignPlant, Tracking, augmented
 from .matrices import as_matrix
 from .plant import Plant, make_plant
 from .tracking import check_trackable
@@ -53,4 +53,4 @@ def with_integral_action(plant: Plant, C: Any) -> Plant:
         rows / (plant.time.dt or 1), np.zeros((len(rows), plant.m)), names, True
     )
     check_trackable(plant, tracking)
-    return formed(plant, tracking)
+    return augmented(plant, tracking)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ..errors import LqrError
 from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.systems.deflation import without_hidden
-from ..numerics.systems.steady_state import can_hold, unseen_integrators
+from ..numerics.systems.steady_state import can_hold, unobservable_integrators
 from ..numerics.systems.system import System
-from .formed import Tracking
+from .design_model import Tracking
 from .matrices import as_matrix
 from .plant import Names, Plant
 
@@ -113,8 +113,8 @@ def _with_rate_matrix(system: System, plant: Plant) -> System:
 def _why_not_trackable(plant: Plant, system: System, names: Names) -> str:
     """Tell a zero at s = 0 from an integrator that the tracked signals drive away."""
     *others, name = names
-    place = f"{plant.time.variable} = {plant.time.rest:g}"
-    drifting = unseen_integrators(_with_rate_matrix(system, plant))
+    place = f"{plant.time.variable} = {plant.time.dc_point:g}"
+    drifting = unobservable_integrators(_with_rate_matrix(system, plant))
     observable = without_hidden(system, plant.poles, plant.time).system
     if (
         drifting.any()

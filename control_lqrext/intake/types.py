@@ -20,10 +20,12 @@ PlantLike: TypeAlias = (
 )
 
 #: A wished eigenvector: its entries, or some of them by the names of the states.
-Wish: TypeAlias = ArrayLike | Mapping[str, complex] | None
+DesiredVector: TypeAlias = ArrayLike | Mapping[str, complex] | None
 
 #: A matrix with a column for each pole, a wish for each pole, or wishes by pole.
-Wishes: TypeAlias = Wish | Sequence[Wish] | Mapping[complex, Wish]
+DesiredVectors: TypeAlias = (
+    DesiredVector | Sequence[DesiredVector] | Mapping[complex, DesiredVector]
+)
 
 
 #: A weight: a matrix, a diagonal, a scalar, or diagonal entries by signal name.

@@ -11,7 +11,7 @@ from ..numerics.linalg.square_roots import semidefinite_factor
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.systems.system import System
 from ..numerics.tolerances import EPS
-from .formed import base_of, unsampled, weighted_states
+from .design_model import physical_model, unsampled, weighted_states
 from .matrices import as_array, as_definite, as_matrix, as_symmetric, precision
 from .plant import Names, Plant
 
@@ -71,7 +71,7 @@ def weighted_signals(plant: Plant, Q: Any, Qy: Any) -> Weighted:
     signals, rows = plant.states, np.eye(plant.n, plant.n + plant.m)
     if isinstance(Q, Mapping):
         # A name that is no state's may be an output's.
-        own = base_of(plant).n if plant.from_transfer_function else 0
+        own = physical_model(plant).n if plant.from_transfer_function else 0
         signals, rows = signals[own:], rows[own:]
         more = [
             i

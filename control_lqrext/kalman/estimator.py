@@ -6,8 +6,8 @@ import control
 from numpy.typing import ArrayLike
 
 from ..errors import ArgumentError, NotImplementedArgument
-from ..intake.formed import base_of
-from ..intake.forms import is_matrix, linear_algebra_errors
+from ..intake.calls import is_matrix, linear_algebra_errors
+from ..intake.design_model import physical_model
 from ..intake.noise import make_dual_problem
 from ..intake.plant import make_plant
 from ..intake.problem import Problem
@@ -15,7 +15,7 @@ from ..intake.python_control import Method, check_method, discrete_plant
 from ..intake.types import PlantLike
 from ..numerics.linalg.arrays import Array
 from ..report import arrays_html
-from ..riccati import solve
+from ..riccati.regulator import solve
 
 
 class _Filter(NamedTuple):
@@ -130,7 +130,7 @@ def _filter(args: tuple[Any, ...], method: Method, discrete: bool) -> LqeResult:
         )
     sys = args[0] if count == 1 else args[:3]
     plant = discrete_plant(sys) if discrete else make_plant(sys)
-    dual = make_dual_problem(plant, *args[count:], base_of(plant).B)  # type: ignore[call-arg]
+    dual = make_dual_problem(plant, *args[count:], physical_model(plant).B)  # type: ignore[call-arg]
     found = solve_filter(dual)
     found.noise = found.noise if count == 1 else "The process noise enters through G."
     return found

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.noise import make_dual_problem
 from ..intake.plant import make_plant
 from ..intake.types import PlantLike, Weight
@@ -91,5 +91,5 @@ def lqe_locus_map(
     >>> plant = lx.plants.double_integrator()
     >>> cplt = lx.lqe_locus_map(plant, G=plant.B).plot()
     """
-    problem = make_dual_problem(make_plant(sys, dt), QN, RN, G, unseen="warn")
+    problem = make_dual_problem(make_plant(sys, dt), QN, RN, G, unobservable="warn")
     return compute_locus(problem, rho, LqeLocus)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import control
 from numpy.typing import ArrayLike
 
-from ..gains import optimal_gain
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.noise import make_dual_problem
 from ..intake.plant import state_space
 from ..intake.problem import Problem, make_problem
@@ -18,6 +17,7 @@ from ..margins.guarantee import input_scale, no_guarantee
 from ..margins.loop import check_loop_size
 from ..margins.lqr import LqrMargins, margins_of
 from ..numerics.linalg.arrays import Array, frozen
+from ..riccati.gains import optimal_gain
 
 
 @dataclass(frozen=True, eq=False, repr=False)

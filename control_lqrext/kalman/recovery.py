@@ -9,9 +9,9 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import LqrError, collected_doubts, warn
-from ..intake.formed import base_of
-from ..intake.forms import takes_plant
+from ..errors import LqrError, collected_warnings, warn
+from ..intake.calls import takes_plant
+from ..intake.design_model import physical_model
 from ..intake.matrices import as_vector
 from ..intake.noise import estimated, make_dual_problem, noise_factor
 from ..intake.plant import Plant, state_space
@@ -68,7 +68,7 @@ class Recovery(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.ltr(lx.plants.doyle()).plot()
         """
-        from ..plots.recovery import ltr_plot
+        from ..plots.margins.recovery import ltr_plot
 
         return ltr_plot(self, **keywords)
 
@@ -146,7 +146,7 @@ def ltr(
     problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
     plant = problem.plant
     check_loop_size(2 * plant.n, plant.m)
-    dual = make_dual_problem(plant, QN, RN, G, unseen="ignore")
+    dual = make_dual_problem(plant, QN, RN, G, unobservable="ignore")
     target = compute_margins(problem)
     if obstacle := _obstacle(estimated(plant)):
         warn(f"the LQR loop cannot be recovered: {obstacle}")
@@ -168,7 +168,7 @@ def _while_sure(
 ) -> tuple[Array, tuple[LqgMargins, ...]]:
     """Design for each q of our own choice, as far as double precision holds."""
     designs = [design(strength) for strength in q[:1]]
-    with collected_doubts() as doubts, suppress(LqrError):
+    with collected_warnings() as doubts, suppress(LqrError):
         for strength in q[1:]:
             found = design(strength)
             if doubts:
@@ -178,9 +178,9 @@ def _while_sure(
 
 
 def _with_noise(dual: Problem, plant: Plant, q: float) -> Problem:
-    M = np.vstack([dual.M, noise_factor(plant, q * base_of(plant).B.T)])
+    M = np.vstack([dual.M, noise_factor(plant, q * physical_model(plant).B.T)])
     noisier = replace(dual, M=M, F=np.zeros((len(M), len(dual.R))))
-    noisier.require_seen_modes()
+    noisier.require_observable_modes()
     return noisier
 
 
@@ -192,7 +192,7 @@ def _default_q(target: LqrMargins, dual: Problem) -> Array:
     speed = np.fmin(
         speeds.max(), np.fmax(target.achieved.delay_frequency, np.median(speeds))
     )
-    points = (1 + 1j) * max(speed, plant.time.rest) * 5.0 ** np.arange(4)
+    points = (1 + 1j) * max(speed, plant.time.dc_point) * 5.0 ** np.arange(4)
     G = System(plant.A, plant.B, dual.whitening.T @ plant.C, 0 * plant.D).response(
         points
     )
@@ -200,7 +200,7 @@ def _default_q(target: LqrMargins, dual: Problem) -> Array:
     least = np.maximum(sigma[:, -1], sigma[:, 0] / NEARLY_SINGULAR)
     q = 10.0 ** np.ceil(-np.log10(np.where(least > 0, least, 1)))
     q = np.unique(np.minimum(q, q[0] / HALF_DIGITS))
-    return q if dual.unseen_modes else np.append(0, q)
+    return q if dual.unobservable_modes else np.append(0, q)
 
 
 def _mismatch(plant: Plant, design: LqgMargins) -> float:

@@ -14,7 +14,7 @@ from ..numerics.linalg.arrays import Array, chunks, frozen
 from ..numerics.poles.gain_grid import NEAR, GainGrid, start_gain
 from ..numerics.poles.solver import Solver
 from ..numerics.poles.tracking import trace
-from ..numerics.tolerances import DOUBTFUL
+from ..numerics.tolerances import PROMISED_ACCURACY
 from ..progress import progress
 from ..report import Report, Table
 
@@ -46,7 +46,7 @@ def whole_locus(solver: Solver, ends: Array) -> Branches:
     for part, index in ((branches.loci, 0), (branches.error, 1)):
         part[:, columns] = np.vstack([path.roots[index][path.wanted] for path in paths])
     # The gains are our own choice, so those at which the digits give out are left out.
-    sure = _worst_errors(branches, solver) <= DOUBTFUL / 2
+    sure = _worst_errors(branches, solver) <= PROMISED_ACCURACY / 2
     rows = sure if sure.sum() >= min(20, len(sure)) else slice(None)
     if (left := grid.shortfall(branches.loci[rows][-1, columns])) > 8 * NEAR:
         warn(
@@ -116,7 +116,7 @@ def warn_if_doubtful(
 ) -> None:
     """Warn of poles that may be wrong; `values` are the parameter as the user knows it."""
     worst = _worst_errors(branches, solver)
-    doubtful = values[~(worst <= DOUBTFUL)]
+    doubtful = values[~(worst <= PROMISED_ACCURACY)]
     if doubtful.size:
         warn(
             f"at {doubtful.size} of {len(values)} values of {name}, from "

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..asymptotics.feedback import FeedbackAsymptotes, compute_feedback_asymptotes
 from ..errors import LqrError
+from ..intake.calls import takes_plant
 from ..intake.feedback import Feedback, make_feedback
-from ..intake.forms import takes_plant
 from ..intake.matrices import as_vector, check_range
 from ..intake.types import PlantLike
 from ..numerics.ends.high_gain import high_gain_limits
@@ -86,7 +86,7 @@ class MimoRootLocus(Locus):
         >>> import control_lqrext as lx
         >>> cplt = lx.mimo_root_locus_map(lx.plants.thompson_3_1()).plot()
         """
-        from ..plots.locus import mimo_root_locus_plot
+        from ..plots.locus.root_loci import mimo_root_locus_plot
 
         return mimo_root_locus_plot(self, **keywords)
 

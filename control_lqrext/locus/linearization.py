@@ -8,8 +8,7 @@ import scipy.linalg
 from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes
 from ..asymptotics.feedback import FeedbackAsymptotes
 from ..errors import LqrError, warn
-from ..gains import make_solver
-from ..intake.formed import weighted_states
+from ..intake.design_model import weighted_states
 from ..intake.problem import Problem
 from ..numerics.ends.angles import degrees
 from ..numerics.linalg.arrays import Array, best_match, frozen, sorted_poles
@@ -19,7 +18,8 @@ from ..numerics.poles.solver import Solver
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.tolerances import MAX_RANGE, NEARLY_MULTIPLE, NEGLIGIBLE
 from ..report import format_modes
-from ..riccati import checked_poles
+from ..riccati.gains import make_solver
+from ..riccati.regulator import checked_poles
 
 
 class Linearization:
@@ -51,7 +51,7 @@ class Linearization:
         size = np.maximum(solver.plane.scale(self.poles), 1 / MAX_RANGE)
         blur = np.fmin(4 * error, 10 * NEARLY_MULTIPLE * size) + NEGLIGIBLE * size
         # Any point will do that is no pole, and of their size.
-        centre = solver.plane.time.rest + np.pi / 4 * float(np.median([*size, 1]))
+        centre = solver.plane.time.dc_point + np.pi / 4 * float(np.median([*size, 1]))
         self.modes = PencilModes(L, P, self.poles, blur, centre)
         if solver.plane.mirrored:
             # An end on the boundary meets its mirror there.

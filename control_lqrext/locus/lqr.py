@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes, limits_of
-from ..gains import make_solver, optimal_gains
-from ..indefinite import equivalent_problem, semidefinite, stand_in
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.matrices import as_rhos
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
@@ -19,6 +17,8 @@ from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.poles.solver import Solver
 from ..numerics.tolerances import BACKWARD_ERROR, EPS
 from ..report import Table
+from ..riccati.gains import make_solver, optimal_gains
+from ..riccati.indefinite import equivalent_problem, semidefinite, stand_in
 from ..storage import with_cached
 from .branches import Locus, at_gains, warn_if_doubtful, whole_locus
 
@@ -113,7 +113,7 @@ class LqrLocus(Locus):
         >>> lx.lqr_locus_map(lx.plants.double_integrator()).gain(0.25).round(6)
         array([[2., 2.]])
         """
-        self._problem.require_seen_modes()
+        self._problem.require_observable_modes()
         values, order = as_rhos(rho), np.argsort(self.rho)
         rows = order[np.searchsorted(self.rho[order], values).clip(max=len(order) - 1)]
         known = len(values) > 1 and np.array_equal(self.rho[rows], values)
@@ -128,7 +128,7 @@ class LqrLocus(Locus):
         >>> import control_lqrext as lx
         >>> cplt = lx.lqr_locus_map(lx.plants.double_integrator()).plot()
         """
-        from ..plots.locus import lqr_locus_plot
+        from ..plots.locus.root_loci import lqr_locus_plot
 
         return lqr_locus_plot(self, **keywords)
 
@@ -194,7 +194,9 @@ def lqr_locus_map(
     [-1.0, 0.0]
     """
     return compute_locus(
-        make_problem(sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unseen="warn"),
+        make_problem(
+            sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unobservable="warn"
+        ),
         rho,
         LqrLocus,
     )

@@ -10,9 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes, limits_of
 from ..errors import LqrError
-from ..gains import make_solver, optimal_gain
-from ..intake.formed import base_of, effort_factor, stage_factor, weighted_states
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.design_model import (
+    effort_factor,
+    physical_model,
+    stage_factor,
+    weighted_states,
+)
 from ..intake.matrices import as_vector, check_range
 from ..intake.plant import Plant
 from ..intake.problem import Problem, make_problem
@@ -22,6 +26,7 @@ from ..numerics.linalg.arrays import Array, best_match, difference, symmetric_pa
 from ..numerics.poles.solver import Solver
 from ..numerics.tolerances import GOOD_ENOUGH
 from ..report import Table
+from ..riccati.gains import make_solver, optimal_gain
 from ..storage import with_cached
 from .branches import (
     Branches,
@@ -114,7 +119,7 @@ class WeightLocus(Locus):
         >>> import control_lqrext as lx
         >>> cplt = lx.weight_locus_map(lx.plants.dc_motor(), 1, 1, "angle").plot()
         """
-        from ..plots.locus import weight_locus_plot
+        from ..plots.locus.root_loci import weight_locus_plot
 
         return weight_locus_plot(self, **keywords)
 
@@ -187,7 +192,9 @@ def _signal_root(plant: Plant, signal: Any) -> Array:
     if signal in plant.inputs and signal not in weighted_states(plant):
         row = np.eye(plant.n + plant.m)[[plant.n + plant.inputs.index(signal)]]
         return np.sqrt(effort_factor(plant)) * row
-    states = weighted_states(plant)[base_of(plant).n * plant.from_transfer_function :]
+    states = weighted_states(plant)[
+        physical_model(plant).n * plant.from_transfer_function :
+    ]
     known = tuple(dict.fromkeys(states + plant.inputs + plant.outputs))
     if signal not in known:
         raise LqrError(
@@ -202,7 +209,7 @@ def _on_closed_loop(problem: Problem, root: Array) -> Problem:
     (K, S), plant = optimal_gain(problem), problem.plant
     M, F = np.hsplit(root, [plant.n])
     R = symmetric_part(
-        problem.input_weight() + plant.time.rest * plant.B.T @ S @ plant.B
+        problem.input_weight() + plant.time.dc_point * plant.B.T @ S @ plant.B
     )
     closed = replace(plant, A=difference(plant.A, plant.B, K))
     return Problem(closed, difference(M, F, K), F, R, 0 * plant.B)
@@ -251,7 +258,7 @@ def _confirmed(
 
     If they differ, all rows are taken from there, in the order of the branches.
     """
-    rest = problem.time.rest
+    rest = problem.time.dc_point
 
     def direct(k: int) -> tuple[Array, Array]:
         poles, error = make_solver(_raised(problem, root, branches.gains[k])).poles_at(

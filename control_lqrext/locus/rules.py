@@ -9,13 +9,20 @@ import numpy as np
 
 from ..asymptotics.butterworth import compute_asymptotes
 from ..errors import DimensionError, LqrError, warn
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
 from ..numerics.ends.angles import degrees
 from ..numerics.linalg.arrays import Array, frozen, sorted_poles
 from ..numerics.systems.timebase import Timebase
-from ..numerics.tolerances import DOUBTFUL, NEGLIGIBLE, NOISE, NULL, SAME_ROOT, WEAK
+from ..numerics.tolerances import (
+    NEGLIGIBLE,
+    NOISE,
+    NULL,
+    PROMISED_ACCURACY,
+    SAME_ROOT,
+    WEAK,
+)
 from ..report import Report, Table, format_number, format_numbers
 
 # Rounding brings the infinite zeros of F'/F in, but not this near to the roots of F.
@@ -77,13 +84,13 @@ class LocusRules(Report):
     @cached_property
     def system(self) -> control.TransferFunction:
         """F itself, with a warning if coefficients cannot hold its roots."""
-        zeros, poles, rest = self.zeros, self.poles, Timebase(self._dt).rest
+        zeros, poles, rest = self.zeros, self.poles, Timebase(self._dt).dc_point
         top, bottom = (np.atleast_1d(np.poly(roots).real) for roots in (zeros, poles))
         offsets = np.append(zeros, poles) - rest
         s = rest + (1 + 0.1j) * np.append(offsets[offsets != 0], -0.1)
         with np.errstate(all="ignore"):
             kept = np.polyval(top, s) / np.polyval(bottom, s) / _shape(s, zeros, poles)
-        if not np.all(np.abs(kept - 1) <= DOUBTFUL):
+        if not np.all(np.abs(kept - 1) <= PROMISED_ACCURACY):
             warn(
                 "the coefficients of `system` cannot hold its roots, which lie too close "
                 "together: use `poles`, `zeros` and `gain`, which are accurate"
@@ -162,7 +169,7 @@ def locus_rules(
       breakaway points  -5.828, -0.1716
         at rho          0.0156..., 0.0156...
     """
-    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt, unseen="warn")
+    problem = make_problem(sys, Q, R, Qy=Qy, dt=dt, unobservable="warn")
     if problem.plant.m != 1:
         raise DimensionError(
             f"the hand rules are for one input, and the plant has {problem.plant.m}: "
@@ -187,7 +194,7 @@ def locus_rules(
         centroid=round((poles.sum() - zeros.sum()).real / excess, 12) + 0.0
         if excess
         else np.nan,
-        real_axis=_real_axis(gain, np.append(zeros, poles), problem.time.rest),
+        real_axis=_real_axis(gain, np.append(zeros, poles), problem.time.dc_point),
         breakaway=frozen(points),
         breakaway_rho=frozen(rho),
         origin_rho=-gain if crosses else None,
@@ -254,7 +261,7 @@ def _breakaway(gain: float, zeros: Array, poles: Array) -> tuple[Array, Array]:
     s = _zeros_of_fractions(order, roots)  # F'/F
     s = s[np.abs(s) <= FARTHEST_BREAKAWAY * np.abs(roots).max(initial=0)]
     size = np.abs(s[:, None] - roots).min(axis=1, initial=np.inf)
-    s = np.where(np.abs(s.imag) <= DOUBTFUL * size, s.real, s)
+    s = np.where(np.abs(s.imag) <= PROMISED_ACCURACY * size, s.real, s)
     s = np.where(np.abs(s) <= NEGLIGIBLE * size, 0, s)[size > 0]
     rho = -gain * _shape(s, zeros, poles)
     keep = np.flatnonzero(np.abs(rho.imag) < WEAK * rho.real)

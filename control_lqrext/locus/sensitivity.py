@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from ..asymptotics.butterworth import compute_asymptotes
 from ..asymptotics.feedback import compute_feedback_asymptotes
+from ..intake.calls import takes_plant
+from ..intake.design_model import effort_factor, stage_weight, weighted_states
 from ..intake.feedback import Feedback, make_feedback
-from ..intake.formed import effort_factor, stage_weight, weighted_states
-from ..intake.forms import takes_plant
 from ..intake.matrices import as_matrix, as_rho, as_symmetric, check_range
 from ..intake.plant import Plant
 from ..intake.problem import Problem, make_problem

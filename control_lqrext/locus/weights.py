@@ -6,9 +6,8 @@ from typing import Any
 import control
 import numpy as np
 
-from ..gains import make_solver
-from ..intake.formed import stage_factor
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.design_model import stage_factor
 from ..intake.matrices import as_square
 from ..intake.plant import Plant
 from ..intake.problem import make_problem
@@ -17,6 +16,7 @@ from ..intake.weights import weighted_signals
 from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.tolerances import NULL
 from ..report import Report, Table
+from ..riccati.gains import make_solver
 from .linearization import LqrLinearization
 
 
@@ -72,7 +72,7 @@ class WeightSensitivity(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.weight_sensitivity(lx.plants.thompson_4_1(), Q=1).plot()
         """
-        from ..plots.sensitivity import weight_sensitivity_plot
+        from ..plots.locus.sensitivity import weight_sensitivity_plot
 
         return weight_sensitivity_plot(self, **keywords)
 

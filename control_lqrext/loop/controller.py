@@ -10,7 +10,7 @@ from functools import cached_property
 import control
 import numpy as np
 
-from ..intake.formed import base_of, layout_of, tracking_of
+from ..intake.design_model import layout_of, physical_model, tracking_of
 from ..intake.plant import Names, Plant, state_space
 from ..numerics.linalg.arrays import Array, stacked_rows, unit_columns
 from ..numerics.systems.system import System
@@ -44,7 +44,7 @@ class Controller(Stored):
     @property
     def states(self) -> Names:
         """The names of its states: the integrators, the past inputs and the estimates."""
-        base = base_of(self.design_model)
+        base = physical_model(self.design_model)
         names = self.design_model.states[base.n :]
         if self.L is not None:
             names += tuple(f"estimate_{name}" for name in base.states)
@@ -66,7 +66,7 @@ class Controller(Stored):
         adds L (y - C x - D u) to the estimate, which in discrete time is the predictor.
         """
         model = self.design_model
-        base = base_of(model)
+        base = physical_model(model)
         layout = layout_of(model)
         size = len(self.states)
         references = len(self.references)
@@ -99,7 +99,7 @@ class Controller(Stored):
 
     def statespace(self) -> control.StateSpace:
         """Return the first controller of the batch, with named signals."""
-        base = base_of(self.design_model)
+        base = physical_model(self.design_model)
         measurements = base.states if self.L is None else base.outputs
         return state_space(
             self.realization.member(0),
@@ -136,7 +136,7 @@ def regulator(design_model: Plant, K: Array, L: Array | None = None) -> Controll
 
 def _tracked_from_outputs(design_model: Plant) -> Array:
     """Return the combination of the outputs that each integrator sums; zero for none."""
-    base = base_of(design_model)
+    base = physical_model(design_model)
     tracking = tracking_of(design_model)
     if tracking is None or not tracking.integral:
         return np.zeros((0, base.p))

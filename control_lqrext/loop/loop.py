@@ -118,8 +118,8 @@ class Loop:
         """The eigenvalues of the closed loops, a row for each."""
         time = self.plant.time
         # In discrete time, slow poles keep their digits as offsets from z = 1.
-        F = self.closed.A - time.rest * np.eye(len(self.closed.states))
-        return time.rest + np.linalg.eigvals(F).astype(complex)
+        F = self.closed.A - time.dc_point * np.eye(len(self.closed.states))
+        return time.dc_point + np.linalg.eigvals(F).astype(complex)
 
     def rows(self, signals: Signals) -> Array:
         """Return the plant's signals at the samples, as stacked rows on (states, r)."""

@@ -6,7 +6,13 @@ from functools import cached_property
 import control
 import numpy as np
 
-from ..intake.formed import Tracking, base_of, delay_of, formed, output_rows
+from ..intake.design_model import (
+    Tracking,
+    augmented,
+    delay_of,
+    output_rows,
+    physical_model,
+)
 from ..intake.plant import Plant, Signals, state_space
 from ..numerics.linalg.arrays import Array
 from ..numerics.responses.between_samples import SampleGrid, sample_grid
@@ -29,21 +35,21 @@ class PhysicalPlant:
     tracked: Signals
 
     @property
-    def is_held(self) -> bool:
+    def has_hold(self) -> bool:
         """Whether the plant moves on between the controller's samples."""
         return self.time.discrete and not self.model.time.discrete
 
     @cached_property
     def at_samples(self) -> Plant:
         """The model in the controller's timebase, with the delay states after its own."""
-        if not self.is_held:
+        if not self.has_hold:
             return self.model
-        return formed(self.model, None, self.time.dt, self.delay)
+        return augmented(self.model, None, self.time.dt, self.delay)
 
     @cached_property
     def between_samples(self) -> SampleGrid | None:
         """The motion within one sample, if the plant is held."""
-        if not self.is_held:
+        if not self.has_hold:
             return None
         return sample_grid(self.model.A, self.model.B, self.time.dt, self.delay)
 
@@ -92,7 +98,7 @@ def nominal_plant(
 
     A controller with a filter reads its outputs, and one without reads its states.
     """
-    model = base_of(design_model)
+    model = physical_model(design_model)
     measured = (
         Signals(model.C, model.D, model.outputs) if filtered else all_states(model)
     )

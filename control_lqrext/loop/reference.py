@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..intake.formed import Tracking, base_of, layout_of
+from ..intake.design_model import Tracking, layout_of, physical_model
 from ..intake.plant import Plant
 from ..numerics.linalg.arrays import Array
 from ..numerics.systems.steady_state import SteadyStates, steady_states
@@ -14,7 +14,7 @@ def holding_states(design_model: Plant, tracking: Tracking) -> SteadyStates:
 
     The integrators of the design model are zero in them, and its past inputs equal u.
     """
-    base = base_of(design_model)
+    base = physical_model(design_model)
     F = base.time.rate_matrix(base.A)
     of_plant = steady_states(System(F, base.B, tracking.C, tracking.D))
 

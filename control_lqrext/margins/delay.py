@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import warn
-from ..intake.formed import base_of, delay_of
+from ..intake.design_model import delay_of, physical_model
 from ..intake.plant import Plant
 from ..numerics.frequency.closed_loop import AtFrequency
 from ..numerics.frequency.crossovers import Crossovers
 from ..numerics.frequency.sampled_delay import DelaySearch
 from ..numerics.linalg.arrays import Array
-from ..numerics.responses.between_samples import held_transient
-from ..numerics.systems.hold import held_motion, split_delay
+from ..numerics.responses.between_samples import hold_transient
+from ..numerics.systems.hold import hold_transition, split_delay
 from ..numerics.systems.system import System
 from .loop import crossovers_of
 
@@ -48,7 +48,7 @@ class SampledDelay:
     """
 
     def __init__(self, plant: Plant) -> None:
-        self._model = base_of(plant)
+        self._model = physical_model(plant)
         self._time = plant.time
         dt = plant.time.dt
         self._samples, remainder = split_delay(dt, delay_of(plant))
@@ -57,7 +57,7 @@ class SampledDelay:
 
         # A grid that resolves the plant's motion also resolves Gamma0. Every other node is
         # enough, since the search bisects where the crossovers move fast.
-        grid = held_transient(self._model.A, self._model.B, dt)
+        grid = hold_transient(self._model.A, self._model.B, dt)
         acting = grid.start[:, None] + grid.step[:, None] * [2, 4, 6, 8]
         fractions = (1 - acting.ravel()[:-1] / dt).tolist()
         self._fractions = np.unique([0, *fractions, self._fraction, 1])
@@ -128,6 +128,6 @@ class SampledDelay:
         """Return Gamma0 for a fraction of a sample."""
         if fraction not in self._input_effects:
             model = self._model
-            motion = held_motion(model.A, model.B, (1 - fraction) * self._time.dt)
+            motion = hold_transition(model.A, model.B, (1 - fraction) * self._time.dt)
             self._input_effects[fraction] = motion[: model.n, model.n :]
         return self._input_effects[fraction]

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..indefinite import equivalent_problem
-from ..intake.formed import is_held, layout_of, tracking_of
+from ..intake.design_model import has_hold, layout_of, tracking_of
 from ..intake.problem import Problem
 from ..numerics.linalg.arrays import Array, difference, is_diagonal, unit_columns
 from ..numerics.linalg.square_roots import definiteness, semidefinite_factor, whitening
 from ..numerics.tolerances import NOISE
+from ..riccati.indefinite import equivalent_problem
 from .loop import Margins, disk_margins
 
 # An input weight R0 that is this small a part of R is what rounding leaves of a zero.
@@ -57,7 +57,7 @@ def guarantee(problem: Problem, rho: float, S: Array) -> Guarantee:
         return no_guarantee(cause)
     # An output weight with feedthrough has the cross weight M'F, unless N cancels it.
     has_cross_term = difference(problem.N, -problem.M.T, problem.F).any()
-    if has_cross_term or is_held(problem.plant):
+    if has_cross_term or has_hold(problem.plant):
         return _with_cross_term(problem, rho, S)
 
     R = problem.input_weight(rho)
@@ -126,7 +126,7 @@ def _with_cross_term(problem: Problem, rho: float, S: Array) -> Guarantee:
         float(np.linalg.norm(root, 2) ** 2 * np.linalg.eigvalsh(W)[-1]) ** -0.5
     )
     independent = min(independent, common) if len(W) > 1 else common
-    if is_held(problem.plant):
+    if has_hold(problem.plant):
         reason = "Under a hold the radius is below 1, and shrinks as R does."
     else:
         source = (

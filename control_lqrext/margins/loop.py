@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DimensionError, LqrError, warn
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.plant import make_plant
 from ..intake.types import PlantLike
 from ..numerics.frequency.closed_loop import ClosedLoop
@@ -25,10 +25,10 @@ from ..numerics.systems.system import System
 from ..numerics.systems.timebase import Timebase
 from ..numerics.tolerances import (
     BACKWARD_ERROR,
-    DOUBTFUL,
     HUGE,
     NEARLY_MULTIPLE,
     NULL,
+    PROMISED_ACCURACY,
     TINY,
 )
 from ..report import Report, Table, format_modes, format_number
@@ -270,11 +270,11 @@ def achieved_margins(closed: ClosedLoop, scale: Array | None = None) -> Achieved
     """
     scale = np.ones(closed.T.m) if scale is None else scale
     margins, error = _margins(closed, scale)
-    if not error <= DOUBTFUL:
-        twins = [close_loop(closed.opened.rounded(k), closed.time) for k in range(2)]
+    if not error <= PROMISED_ACCURACY:
+        twins = [close_loop(closed.opened.perturbed(k), closed.time) for k in range(2)]
         if not any(map(instability, twins)):
             error = max(_distance(margins, _margins(twin, scale)[0]) for twin in twins)
-    if not error <= DOUBTFUL:
+    if not error <= PROMISED_ACCURACY:
         warn(
             f"the margins may be off by a relative {min(error, 1):.0e}: a closed-loop pole "
             f"is so near the {closed.time.boundary_name} that rounding moves them"
@@ -318,7 +318,7 @@ def _gain_limits(closed: ClosedLoop) -> tuple[GainLimit, GainLimit]:
 
     @cache
     def twin(k: int) -> Poles:
-        return Solver(closed.opened.rounded(k), time, mirrored=False).sharp_poles
+        return Solver(closed.opened.perturbed(k), time, mirrored=False).sharp_poles
 
     lower, upper = (
         gain_limit(solver.sharp_poles, twin, time, critical, sign) for sign in (-1, 1)

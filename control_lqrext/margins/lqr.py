@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import warn
-from ..gains import optimal_gain
-from ..intake.formed import is_held
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.design_model import has_hold
 from ..intake.matrices import as_positives
 from ..intake.plant import Plant
 from ..intake.problem import Problem, make_problem
@@ -25,6 +24,7 @@ from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.systems.system import System
 from ..numerics.tolerances import LOST, SAME_ROOT, TINY
 from ..report import Report, Table
+from ..riccati.gains import optimal_gain
 from ..storage import with_cached
 from .delay import SampledDelay
 from .guarantee import Guarantee, guarantee, input_scale
@@ -150,7 +150,7 @@ class LqrMargins(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.lqr_margins(lx.plants.double_integrator()).plot()
         """
-        from ..plots.nyquist import lqr_nyquist_plot
+        from ..plots.margins.nyquist import lqr_nyquist_plot
 
         return lqr_nyquist_plot(self, **keywords)
 
@@ -282,7 +282,7 @@ def _achieved(
             0.0, (1.0, 1.0), 0.0, 0.0, never, (never, never), never, never
         )
     achieved = achieved_margins(closed, scale)
-    if is_held(plant):
+    if has_hold(plant):
         delay = SampledDelay(plant).margin(closed.loop, closed.index)
         achieved = replace(achieved, delay=delay.value, delay_frequency=delay.frequency)
     return achieved

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import LqrError
-from ..indefinite import require_plain_input_weight
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.matrices import as_rhos
 from ..intake.problem import make_problem
 from ..intake.types import PlantLike, Weight
 from ..numerics.linalg.arrays import Array, frozen
 from ..progress import progress
 from ..report import Report, Table
+from ..riccati.indefinite import require_plain_input_weight
 from .loop import check_loop_size
 from .lqr import LqrMargins, compute_margins
 
@@ -53,7 +53,7 @@ class MarginSweep(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.margin_sweep_map(0, 1, rho=[1, 10, 100]).plot()
         """
-        from ..plots.margins import margin_sweep_plot
+        from ..plots.margins.views import margin_sweep_plot
 
         return margin_sweep_plot(self, **keywords)
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import warn
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.matrices import as_matrix
 from ..intake.plant import Plant, make_plant, state_space
 from ..intake.types import PlantLike
+from ..numerics.linalg.double_double import DoubleDouble
 from ..numerics.linalg.eigenvalues import balanced
-from ..numerics.linalg.twofold import Twofold
 from ..numerics.systems.system import System
 from ..numerics.tolerances import GOOD_ENOUGH, NEARLY_SINGULAR
 
@@ -102,8 +102,11 @@ def paraconjugate(
     ):
         # Sampled fast, the small entries of the inverse shape the high frequencies.
         rough = np.linalg.inv(A)
-        X = Twofold(rough) + rough @ (np.eye(plant.n) - Twofold(A) @ rough).high
-        CX = Twofold(-C) @ X
+        X = (
+            DoubleDouble(rough)
+            + rough @ (np.eye(plant.n) - DoubleDouble(A) @ rough).high
+        )
+        CX = DoubleDouble(-C) @ X
         matrices = X.high, (X @ B).high, CX.high, (CX @ B + D).high
     else:
         return _with_advance(plant)

@@ -8,7 +8,7 @@ from ..asymptotics.butterworth import lqr_asymptotes
 from ..locus.lqr import lqr_locus_map
 from ..margins.lqr import lqr_margins
 from ..numerics.linalg.arrays import Array
-from ..plots.locus import lqr_locus_plot
+from ..plots.locus.root_loci import lqr_locus_plot
 from ..synthesis.assignment import assign_eigenstructure
 from ..synthesis.harvey_stein import harvey_stein
 from ..synthesis.ialsf import ialsf as _ialsf

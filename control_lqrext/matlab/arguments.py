@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ArgumentError, LqrError
-from ..intake.forms import is_matrix
+from ..intake.calls import is_matrix
 from ..intake.matrices import as_vector
 from ..intake.plant import Plant, make_plant
 from ..intake.python_control import discrete_plant

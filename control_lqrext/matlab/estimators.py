@@ -6,7 +6,7 @@ import control
 import numpy as np
 
 from ..errors import ArgumentError, DimensionError, LqrError
-from ..intake.formed import base_of
+from ..intake.design_model import physical_model
 from ..intake.matrices import as_array, as_matrix, as_symmetric
 from ..intake.noise import make_dual_problem
 from ..intake.plant import Plant, state_space
@@ -33,7 +33,9 @@ def lqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array]:
     """
     check_method(method)
     plant, (Q, R, N) = split(args, 3, 3)
-    return solve_filter(make_dual_problem(plant, Q, R, base_of(plant).B, NN=N))[:]
+    return solve_filter(make_dual_problem(plant, Q, R, physical_model(plant).B, NN=N))[
+        :
+    ]
 
 
 def dlqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array, Array]:
@@ -51,7 +53,7 @@ def dlqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array, A
     """
     check_method(method)
     plant, (Q, R) = split(args, 3, 2, discrete=True)
-    dual = make_dual_problem(plant, Q, R, base_of(plant).B)
+    dual = make_dual_problem(plant, Q, R, physical_model(plant).B)
     _, P, E = solve_filter(dual)
     M, Z = _update(dual.B.T, P, dual.R)
     return M, P, Z, E

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from .. import riccati
 from ..design.forms import sampled
 from ..errors import ArgumentError, LqrError
-from ..intake.formed import DesignPlant, Tracking, formed
+from ..intake.design_model import DesignPlant, Tracking, augmented
 from ..intake.problem import make_output_problem
 from ..intake.python_control import Method
 from ..intake.tracking import check_trackable
 from ..numerics.linalg.arrays import Array
+from ..riccati.regulator import solve
 from .arguments import Argument, split
 
 
@@ -66,7 +67,7 @@ def lqry(*args: Argument) -> tuple[Array, Array, Array]:
     array([[2., 2.]])
     """
     plant, (Q, R, N) = split(args, 4, 3)
-    return riccati.solve(make_output_problem(plant, Q, R, N))[:]
+    return solve(make_output_problem(plant, Q, R, N))[:]
 
 
 def lqi(*args: Argument) -> tuple[Array, Array, Array]:
@@ -89,7 +90,7 @@ def lqi(*args: Argument) -> tuple[Array, Array, Array]:
     errors = Tracking(-plant.C, -plant.D, plant.outputs, integral=True)
     check_trackable(plant, errors)
     return riccati.lqr(
-        formed(replace(plant, from_transfer_function=False), errors), Q, R, N
+        augmented(replace(plant, from_transfer_function=False), errors), Q, R, N
     )[:]
 
 

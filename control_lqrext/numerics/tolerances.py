@@ -58,12 +58,12 @@ CONVERGED = 1e-11
 # Doubtful
 
 # A result that may be off by more than this comes with an AccuracyWarning.
-DOUBTFUL = 1e-6
+PROMISED_ACCURACY = 1e-6
 # An estimate of an error may itself be some times too small.
-GOOD_ENOUGH = DOUBTFUL / 10
+GOOD_ENOUGH = PROMISED_ACCURACY / 10
 # With fewer than three digits, a value no longer serves even as a first guess.
 LOST = 1e-3
 # A system of equations with this condition number magnifies data errors past doubt.
-NEARLY_SINGULAR = 1 / DOUBTFUL
+NEARLY_SINGULAR = 1 / PROMISED_ACCURACY
 # With this one, its own rounding does.
 SINGULAR = 1 / (2 * NOISE)

@@ -107,7 +107,7 @@ class Evaluation:
     def _dynamics(self) -> Array:
         """[F, B], which gives the change of the state from (state, r)."""
         A, B, _, states = self.loop.closed
-        return np.concatenate([A - self.time.rest * np.eye(len(states)), B], axis=2)
+        return np.concatenate([A - self.time.dc_point * np.eye(len(states)), B], axis=2)
 
     def _respond(self, runs: Array, steps: Array) -> Response:
         """Return the response to runs, which are rows of (first state, r) for each loop.
@@ -262,9 +262,9 @@ def values_per_step(loop: Loop, runs: int) -> int:
 def _is_surely_stable(loop: Loop) -> Array:
     """Mark the loops that are stable by more than the error of their eigenvalues."""
     time = loop.plant.time
-    offsets = loop.poles - time.rest
+    offsets = loop.poles - time.dc_point
     # In discrete time this is (1 - |z|^2) / 2, without the cancellation.
-    decay = -(offsets.real + time.rest * np.abs(offsets) ** 2 / 2).max(axis=1)
+    decay = -(offsets.real + time.dc_point * np.abs(offsets) ** 2 / 2).max(axis=1)
     return decay > LEAST_DECAY * np.abs(offsets).max(axis=1)
 
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ..locus.demands import pole_figures
+from ..locus.pole_limits import pole_metrics
 from ..margins.delay import SampledDelay
 from ..margins.loop import AchievedMargins
 from ..numerics.linalg.arrays import Array
@@ -204,7 +204,7 @@ def _peak_rate(evaluation: Evaluation) -> Array:
 
 
 def _of_poles(name: str, evaluation: Evaluation) -> Array:
-    values = np.sort(pole_figures(name, evaluation.movable_poles, evaluation.time))
+    values = np.sort(pole_metrics(name, evaluation.movable_poles, evaluation.time))
     return values if METRICS[name].at_least else values[:, ::-1]
 
 
@@ -223,7 +223,7 @@ def _phase_margin(evaluation: Evaluation) -> Array:
 
 def _delay_margin(evaluation: Evaluation) -> Array:
     loop = evaluation.loop
-    if loop.plant.is_held:
+    if loop.plant.has_hold:
         delay = SampledDelay(loop.plant.at_samples)
         margins = [delay.margin(loop.broken.member(k)) for k in range(len(loop))]
     else:

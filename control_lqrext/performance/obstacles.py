@@ -9,12 +9,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..intake.formed import base_of, delay_of
+from ..intake.design_model import delay_of, physical_model
 from ..intake.plant import state_space
-from ..locus.demands import pole_figures
+from ..locus.pole_limits import pole_metrics
 from ..numerics.linalg.arrays import Array
+from ..numerics.systems.controllability import uncontrollable_modes
 from ..numerics.systems.deflation import without_hidden
-from ..numerics.systems.reachability import unreached_modes
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.systems.system import System
 from ..report import format_number
@@ -43,9 +43,9 @@ def of_undershoot(scenarios: Scenarios, limits: Limits, signal: int) -> str:
     """
     if "undershoot" not in limits or "settling_time" not in limits:
         return ""
-    base = base_of(scenarios.plant)
+    base = physical_model(scenarios.plant)
     zeros = _zeros(scenarios, signal)
-    unstable = zeros[(zeros.imag == 0) & (zeros.real > base.time.rest)]
+    unstable = zeros[(zeros.imag == 0) & (zeros.real > base.time.dc_point)]
     if not unstable.size:
         return ""
     zero = unstable.real.min()
@@ -64,7 +64,7 @@ def of_undershoot(scenarios: Scenarios, limits: Limits, signal: int) -> str:
 def _zeros(scenarios: Scenarios, signal: int) -> Array:
     """Return the zeros from all inputs to one tracked signal."""
     assert scenarios.tracking is not None
-    base = base_of(scenarios.plant)
+    base = physical_model(scenarios.plant)
     row = [signal]
     system = System(
         base.A, base.B, scenarios.tracking.C[row], scenarios.tracking.D[row]
@@ -109,10 +109,10 @@ def of_peak_rate(scenarios: Scenarios, limits: Limits, signal: int) -> str:
 def of_poles(keyword: str, scenarios: Scenarios, limits: Limits, signal: int) -> str:
     """An uncontrollable mode is a pole of every closed loop."""
     plant = scenarios.plant
-    modes = unreached_modes(plant.A, plant.B, plant.time, stable_too=True)
+    modes = uncontrollable_modes(plant.A, plant.B, plant.time, stable_too=True)
     if plant.time.discrete:
         modes = modes[modes != 0]  # the poles of a delay do not count
-    values = pole_figures(keyword, modes, plant.time)
+    values = pole_metrics(keyword, modes, plant.time)
     excess = (
         values - limits[keyword] if keyword == "max_speed" else limits[keyword] - values
     )

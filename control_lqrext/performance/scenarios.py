@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import LqrError
-from ..intake.formed import Tracking, base_of, is_held, layout_of, tracking_of
+from ..intake.design_model import (
+    Tracking,
+    has_hold,
+    layout_of,
+    physical_model,
+    tracking_of,
+)
 from ..intake.matrices import as_per_input
 from ..intake.plant import Names, Plant
 from ..intake.problem import Problem
@@ -52,9 +58,9 @@ class Scenarios(Stored):
     def delay_poles(self) -> int:
         """How many closed-loop poles stay at z = 0 whatever the weights are."""
         plant = self.plant
-        if not plant.time.discrete or is_held(plant):
+        if not plant.time.discrete or has_hold(plant):
             return plant.n - layout_of(plant).delays.start
-        base = base_of(plant)
+        base = physical_model(plant)
         all_seen = base.system._replace(C=np.eye(base.n), D=np.zeros_like(base.B))
         return base.n - without_delays(all_seen).n
 
@@ -103,7 +109,9 @@ def no_scenarios(plant: Plant) -> Scenarios:
 
 def make_steps(plant: Plant, step: Any) -> Scenarios:
     """Validate the steps; a plain plant tracks its outputs by a reference gain."""
-    tracking = tracking_of(plant) or as_tracking(None, base_of(plant), integral=False)
+    tracking = tracking_of(plant) or as_tracking(
+        None, physical_model(plant), integral=False
+    )
     sizes = by_name(step, "step", tracking.names, 1)
     sizes = as_per_input(sizes, "step", len(tracking.names))
     if not sizes.all():

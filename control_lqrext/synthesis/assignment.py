@@ -7,17 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import LqrError, warn
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.desired_modes import check_pole_count
 from ..intake.plant import Plant, make_plant
-from ..intake.types import PlantLike, Wishes
-from ..intake.wishes import check_pole_count
+from ..intake.types import DesiredVectors, PlantLike
 from ..numerics.gains.assignment import condition
 from ..numerics.linalg.arrays import Array, best_match, power_of_two, unit_columns
 from ..numerics.poles.solver import Solver
 from ..numerics.systems.system import System
-from ..numerics.tolerances import DOUBTFUL, EPS, GOOD_ENOUGH, NEARLY_SINGULAR, TINY
+from ..numerics.tolerances import (
+    EPS,
+    GOOD_ENOUGH,
+    NEARLY_SINGULAR,
+    PROMISED_ACCURACY,
+    TINY,
+)
 from ..report import Report, Table
-from .wished_modes import BADLY_SCALED, WishedModes, check_condition, mode_table
+from .mode_vectors import BADLY_SCALED, WishedModes, check_condition, mode_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +66,11 @@ class Eigenstructure(Report):
 
 @takes_plant
 def assign_eigenstructure(
-    sys: PlantLike, poles: ArrayLike, vectors: Wishes = None, *, dt: float | None = None
+    sys: PlantLike,
+    poles: ArrayLike,
+    vectors: DesiredVectors = None,
+    *,
+    dt: float | None = None,
 ) -> Eigenstructure:
     """Find the state feedback that gives chosen poles, and eigenvectors near a wish.
 
@@ -118,7 +128,10 @@ def assign_eigenstructure(
     cure = "move close poles apart, or give their wishes different shapes"
     check_condition(X, "the eigenvectors are dependent", cure)
     K = _gain(modes, X)
-    if condition(X) <= NEARLY_SINGULAR and (miss := _misses(modes, K)) > DOUBTFUL:
+    if (
+        condition(X) <= NEARLY_SINGULAR
+        and (miss := _misses(modes, K)) > PROMISED_ACCURACY
+    ):
         warn(f"the gain may miss the poles by a relative {miss:.0e}: {cure}")
     misfit = modes.misfit(achieved)
     return Eigenstructure(
@@ -143,7 +156,7 @@ def _in_even_units(modes: WishedModes, X: Array) -> WishedModes:
 
 def _gain(modes: WishedModes, X: Array) -> Array:
     time, lengths = modes.plant.time, np.linalg.norm(modes.B, axis=0).clip(TINY)
-    pushed = time.rate_matrix(modes.A) @ X - X * (modes.poles - time.rest)
+    pushed = time.rate_matrix(modes.A) @ X - X * (modes.poles - time.dc_point)
     inputs = np.linalg.lstsq(modes.B / lengths, pushed, rcond=None)[0]
     return np.linalg.solve(X.T, inputs.T).T.real / lengths[:, None] / modes.units
 
@@ -153,13 +166,14 @@ def _misses(modes: WishedModes, K: Array) -> float:
     plant, wished = modes.plant, modes.poles
     loop = System(plant.A, plant.B, K, 0 * K @ plant.B)
     solver = Solver(loop, plant.time, plant.poles, mirrored=False)
-    found, rest = solver.poles_at(1.0)[0], plant.time.rest
+    found, rest = solver.poles_at(1.0)[0], plant.time.dc_point
     miss = np.abs(found[best_match(wished - rest, found - rest)] - wished)
     return float(
         (
             miss
             / np.maximum(
-                solver.plane.scale(wished), DOUBTFUL * np.abs(wished - rest).max()
+                solver.plane.scale(wished),
+                PROMISED_ACCURACY * np.abs(wished - rest).max(),
             )
         ).max()
     )

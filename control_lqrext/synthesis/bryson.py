@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import LqrError
-from ..intake.formed import weighted_states
+from ..intake.design_model import weighted_states
 from ..intake.matrices import as_vector
 from ..intake.plant import Names, make_plant
 from ..intake.types import PlantLike

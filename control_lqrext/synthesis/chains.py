@@ -12,14 +12,14 @@ from ..numerics.linalg.arrays import Array, best_match, unit_columns
 from ..numerics.systems.system import System
 from ..numerics.tolerances import (
     BUILT_UP_NOISE,
-    DOUBTFUL,
     EPS,
     GOOD_ENOUGH,
     NEARLY_SINGULAR,
+    PROMISED_ACCURACY,
     SINGULAR,
     TINY,
 )
-from .wished_modes import check_condition
+from .mode_vectors import check_condition
 
 
 def chains(A: Array, driven: Array, orders: Sequence[int]) -> Array:
@@ -86,14 +86,14 @@ def _fault(slow: Array, fast: Array, m: int) -> tuple[str, str]:
 def check_ends(plant: Plant, H: Array, ends: Array, subject: str) -> None:
     """Warn unless each finite end, or its mirror, is a zero of H (sI - A)^-1 B."""
     system, time = System(plant.A, plant.B, H, 0 * H @ plant.B), plant.time
-    found = cheap_limits(system, np.eye(len(H)), time).ends - time.rest
-    ends, miss = time.stabilized(ends) - time.rest, np.ones(1)
+    found = cheap_limits(system, np.eye(len(H)), time).ends - time.dc_point
+    ends, miss = time.stabilized(ends) - time.dc_point, np.ones(1)
     if len(found) >= len(ends):
-        speed = np.abs(plant.poles - time.rest).max()
-        size = np.maximum(np.abs(ends), DOUBTFUL * speed) + TINY
+        speed = np.abs(plant.poles - time.dc_point).max()
+        size = np.maximum(np.abs(ends), PROMISED_ACCURACY * speed) + TINY
         # Rounding scatters a k-fold zero by the k-th root of what it does to a simple one.
-        count = np.sum(np.abs(ends[:, None] - ends) <= DOUBTFUL * size, axis=1)
+        count = np.sum(np.abs(ends[:, None] - ends) <= PROMISED_ACCURACY * size, axis=1)
         miss = np.abs(found[best_match(ends, found)] - ends) / size
         miss[miss**count <= BUILT_UP_NOISE] = 0
-    if not np.all(miss <= DOUBTFUL):
+    if not np.all(miss <= PROMISED_ACCURACY):
         warn(f"{subject} the finite ends only to a relative {min(miss.max(), 1):.0e}")

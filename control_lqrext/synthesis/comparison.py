@@ -9,17 +9,17 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes
-from ..errors import LqrError, collected_doubts
-from ..gains import optimal_gain
-from ..indefinite import gain_distance, semidefinite
-from ..intake.forms import takes_plant
+from ..errors import LqrError, collected_warnings
+from ..intake.calls import takes_plant
 from ..intake.matrices import as_positive, as_rhos
 from ..intake.plant import make_plant
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike
 from ..numerics.linalg.arrays import Array, best_match, nearest_gaps, unit_columns
 from ..numerics.systems.scaling import system_scaling
-from ..numerics.tolerances import DOUBTFUL, LAST_BITS, LOST, NEARLY_MULTIPLE
+from ..numerics.tolerances import LAST_BITS, LOST, NEARLY_MULTIPLE, PROMISED_ACCURACY
+from ..riccati.gains import optimal_gain
+from ..riccati.indefinite import gain_distance, semidefinite
 from .weights import Weights
 
 #: A pair (Q, R).
@@ -42,7 +42,7 @@ def same_gain(
     second: WeightPair,
     *,
     rho: ArrayLike = 1,
-    tol: float = DOUBTFUL,
+    tol: float = PROMISED_ACCURACY,
     dt: float | None = None,
 ) -> bool:
     """Tell whether two pairs of weights give the same LQR gain.
@@ -85,7 +85,7 @@ def same_asymptotes(
     first: WeightPair,
     second: WeightPair,
     *,
-    tol: float = DOUBTFUL,
+    tol: float = PROMISED_ACCURACY,
     dt: float | None = None,
 ) -> bool:
     """Tell whether two pairs of weights have the same limit under cheap control.
@@ -166,7 +166,7 @@ def _same_ends(a: LqrAsymptotes, b: LqrAsymptotes, tol: float) -> bool:
 def _twin(problem: Problem, seed: int) -> LqrAsymptotes:
     """Return the asymptotes with every row of the weight's factor rounded once more."""
     rows = 1 + LAST_BITS * np.random.default_rng(seed).normal(size=(len(problem.M), 1))
-    with collected_doubts():
+    with collected_warnings():
         return compute_asymptotes(
             replace(problem, M=rows * problem.M, F=rows * problem.F)
         )

@@ -9,11 +9,9 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes, limits_of
-from ..errors import LqrError, collected_doubts, warn
-from ..gains import optimal_gain
-from ..indefinite import gain_distance, semidefinite, with_factor
-from ..intake.formed import refuse_held
-from ..intake.forms import takes_plant
+from ..errors import LqrError, collected_warnings, warn
+from ..intake.calls import takes_plant
+from ..intake.design_model import refuse_sampled
 from ..intake.matrices import MAX_LOCUS_VALUES, as_symmetric
 from ..intake.problem import Problem, make_problem, require_continuous
 from ..intake.types import PlantLike, Weight
@@ -29,12 +27,14 @@ from ..numerics.linalg.arrays import (
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.tolerances import (
     BACKWARD_ERROR,
-    DOUBTFUL,
     LAST_BITS,
     NULL,
+    PROMISED_ACCURACY,
     SINGULAR,
     TINY,
 )
+from ..riccati.gains import optimal_gain
+from ..riccati.indefinite import gain_distance, semidefinite, with_factor
 from .chains import chains, check_ends, fast_output
 from .comparison import same_patterns
 from .harvey_stein import input_weight
@@ -100,7 +100,7 @@ class EquivalentWeights(Weights):
 
 def require_state_weight(problem: Problem) -> None:
     """Refuse a cost that no pair (Q, R) can stand for."""
-    refuse_held(problem.plant, "a search for other weights")
+    refuse_sampled(problem.plant, "a search for other weights")
     if problem.F.any() or problem.N.any():
         raise LqrError(
             "the output weight passes through the feedthrough D, so the cost is not of "
@@ -179,7 +179,9 @@ def reduce_weight(
     )
     K, new = (optimal_gain(p)[0] for p in (problem, with_factor(problem, H)))
     as_printed = np.abs(new - K).max() / (np.abs(K).max() + TINY) if K.any() else 0
-    if (distance := max(gain_distance(problem, K, new), as_printed)) > DOUBTFUL:
+    if (
+        distance := max(gain_distance(problem, K, new), as_printed)
+    ) > PROMISED_ACCURACY:
         warn(f"the reduced weight gives the gain only to a relative {distance:.0e}")
     return _factored(problem, H, problem.R)
 
@@ -240,7 +242,7 @@ def canonical_weights(
             "the modes of these weights are dependent to working precision, so their "
             "canonical form cannot be computed; reduce_weight does not need them"
         )
-    with collected_doubts() as doubts:
+    with collected_warnings() as doubts:
         H = fast_output(slow, fast / d, m)
     if not asymptotes.finite_poles.all():
         # Noise where a zero is meant would move an end that belongs at the origin.
@@ -256,9 +258,10 @@ def canonical_weights(
 
 
 def _has_patterns(problem: Problem, wanted: LqrAsymptotes) -> bool:
-    with collected_doubts() as doubts, suppress(LqrError):
+    with collected_warnings() as doubts, suppress(LqrError):
         return (
-            same_patterns(wanted, compute_asymptotes(problem), DOUBTFUL) and not doubts
+            same_patterns(wanted, compute_asymptotes(problem), PROMISED_ACCURACY)
+            and not doubts
         )
     return False
 

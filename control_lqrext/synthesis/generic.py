@@ -8,8 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..asymptotics.butterworth import limits_of
 from ..errors import LqrError
-from ..gains import make_solver
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
 from ..intake.matrices import as_positive, as_rho
 from ..intake.problem import Problem, make_problem, require_continuous
 from ..intake.types import PlantLike, Weight
@@ -17,6 +16,7 @@ from ..intake.weights import returned_weight
 from ..locus.branches import at_gains, whole_locus
 from ..numerics.linalg.arrays import Array, normalized
 from ..numerics.tolerances import HUGE, LOST
+from ..riccati.gains import make_solver
 from .equivalence import require_state_weight
 from .weights import Weights
 

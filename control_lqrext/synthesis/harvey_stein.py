@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import LqrError
-from ..intake.formed import refuse_held
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.design_model import refuse_sampled
 from ..intake.matrices import as_matrix, as_per_input
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import check_stabilizable
-from ..intake.types import PlantLike, Wishes
+from ..intake.types import DesiredVectors, PlantLike
 from ..intake.weights import returned_weight
 from ..locus.lqr import LqrLocus, lqr_locus_map
 from ..numerics.linalg.arrays import Array, symmetric_part
 from ..report import format_numbers
 from .chains import allowed_orders, chains, check_ends, fast_output
+from .mode_vectors import check_condition, slow_modes
 from .weights import Weights
-from .wished_modes import check_condition, slow_modes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +77,7 @@ class HarveyStein(Weights):
 def harvey_stein(
     sys: PlantLike,
     poles: ArrayLike,
-    vectors: Wishes = None,
+    vectors: DesiredVectors = None,
     *,
     gains: ArrayLike | None = None,
     directions: ArrayLike | None = None,
@@ -136,7 +136,7 @@ def harvey_stein(
     [[0.0, 0.0, 1.0, 0.0], [4.25, -3.0, 0.0, 1.0]]
     """
     plant = make_plant(sys, dt)
-    refuse_held(plant, "harvey_stein")
+    refuse_sampled(plant, "harvey_stein")
     modes = slow_modes(plant, poles, vectors)
     check_stabilizable(plant)
     if np.any(unstable := plant.time.not_stable(modes.poles)):

@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import DimensionError, LqrError
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.desired_modes import as_conjugate_set
 from ..intake.matrices import as_matrix, as_per_input
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import require_continuous
-from ..intake.types import PlantLike, Wishes
-from ..intake.wishes import as_conjugate_set
+from ..intake.types import DesiredVectors, PlantLike
 from ..locus.feedback import MimoRootLocus, mimo_root_locus_map
 from ..numerics.linalg.arrays import Array
 from ..numerics.tolerances import SAME_AS_TYPED
 from ..report import Report, Table, format_numbers
 from .chains import check_ends, fast_output
-from .wished_modes import check_condition, mode_table, slow_modes
+from .mode_vectors import check_condition, mode_table, slow_modes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +74,7 @@ class Ialsf(Report):
 def ialsf(
     sys: PlantLike,
     poles: ArrayLike,
-    vectors: Wishes = None,
+    vectors: DesiredVectors = None,
     *,
     gains: ArrayLike | None = None,
     directions: ArrayLike | None = None,

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import LqrError, warn
-from ..gains import sure_gain
-from ..intake.formed import refuse_held
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.design_model import refuse_sampled
 from ..intake.matrices import as_matrix, as_positive
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import Problem
@@ -21,8 +20,9 @@ from ..numerics.gains.symmetric_inverse import symmetric_weights
 from ..numerics.linalg.arrays import Array
 from ..numerics.linalg.square_roots import whitening
 from ..numerics.systems.system import System
-from ..numerics.tolerances import DOUBTFUL, NEGLIGIBLE, SAME_AS_TYPED
+from ..numerics.tolerances import NEGLIGIBLE, PROMISED_ACCURACY, SAME_AS_TYPED
 from ..report import Report, Table
+from ..riccati.gains import sure_gain
 from .weight_search import MAX_SDP_STATES, WeightSearch, distance_units
 from .weights import Weights
 
@@ -68,7 +68,7 @@ def is_optimal(
     K: ArrayLike,
     R: Weight = None,
     *,
-    tol: float = DOUBTFUL,
+    tol: float = PROMISED_ACCURACY,
     dt: float | None = None,
     indefinite: bool = False,
 ) -> Optimality:
@@ -123,7 +123,7 @@ def inverse_lqr(
     K: ArrayLike,
     R: Weight = None,
     *,
-    tol: float = DOUBTFUL,
+    tol: float = PROMISED_ACCURACY,
     dt: float | None = None,
     indefinite: bool = False,
 ) -> Weights:
@@ -178,7 +178,7 @@ def _judge(
     plant: Plant, K: ArrayLike | None, R: Weight, tol: float, indefinite: bool
 ) -> Optimality:
     """Look for weights that give K back; only if there are none, look for the reason."""
-    refuse_held(plant, "inverse LQR")
+    refuse_sampled(plant, "inverse LQR")
     K = as_matrix(K, "K", plant.m, plant.n)
     R = as_input_weight(R, plant) if R is not None or plant.m == 1 else None
     closed = close_loop(System(plant.A, plant.B, K, 0 * K @ plant.B), plant.time)

@@ -6,23 +6,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import LqrError, warn
-from ..gains import make_solver
-from ..intake.formed import refuse_held
-from ..intake.forms import takes_plant
+from ..intake.calls import takes_plant
+from ..intake.design_model import refuse_sampled
+from ..intake.desired_modes import as_conjugate_set, check_pole_count
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import Problem, check_stabilizable
 from ..intake.types import PlantLike, Weight
 from ..intake.weights import as_input_weight, returned_weight
-from ..intake.wishes import as_conjugate_set, check_pole_count
 from ..numerics.gains.pole_weights import PoleFit
 from ..numerics.linalg.arrays import Array, best_match, frozen
 from ..numerics.linalg.square_roots import whitening
-from ..numerics.systems.reachability import unreached_modes
+from ..numerics.systems.controllability import uncontrollable_modes
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.systems.system import System
-from ..numerics.tolerances import DOUBTFUL, LOST, NEGLIGIBLE, SAME_ROOT
+from ..numerics.tolerances import LOST, NEGLIGIBLE, PROMISED_ACCURACY, SAME_ROOT
 from ..progress import progress
 from ..report import format_modes, format_numbers
+from ..riccati.gains import make_solver
 from .weights import Weights
 
 
@@ -91,7 +91,7 @@ def place_weights(
     array([[2., 3.]])
     """
     plant = make_plant(sys, dt)
-    refuse_held(plant, "place_weights")
+    refuse_sampled(plant, "place_weights")
     check_stabilizable(plant)
     wanted, R = as_conjugate_set(poles, "poles")[0], as_input_weight(R, plant)
     check_pole_count(wanted, plant)
@@ -116,21 +116,23 @@ def _nearest(plant: Plant, R: Array, wanted: Array) -> tuple[float, Array, Array
     """Return the best miss, as a part of what is allowed, with its factor and poles."""
     time, B = plant.time, plant.B @ whitening(R)
     d = system_scaling(System(time.rate_matrix(plant.A), B, 0 * B.T, 0 * R))
-    size = np.abs(np.append(wanted, plant.poles) - time.rest).max() or 1.0
+    size = np.abs(np.append(wanted, plant.poles) - time.dc_point).max() or 1.0
     # A pole wanted on the boundary is aimed at from just inside.
     inward = LOST * (wanted if time.discrete else size) * time.on_boundary(wanted)
     fit = PoleFit(
         plant.A * d / d[:, None], B / d[:, None], plant.poles, wanted - inward, time
     )
     # Rounding scatters a k-fold pole by the k-th root of what it does to a simple one.
-    count = np.sum(np.abs(wanted[:, None] - wanted) <= DOUBTFUL * fit.scale, axis=1)
-    allowed, best = np.maximum(DOUBTFUL, NEGLIGIBLE ** (1 / count)), None
+    count = np.sum(
+        np.abs(wanted[:, None] - wanted) <= PROMISED_ACCURACY * fit.scale, axis=1
+    )
+    allowed, best = np.maximum(PROMISED_ACCURACY, NEGLIGIBLE ** (1 / count)), None
     with progress(None) as advance:
         for M in (factor / d for factor in fit.candidates(plant.C * d)):
             advance(1)
             problem = Problem(plant, M, np.zeros((len(M), plant.m)), R, 0 * plant.B)
             found = make_solver(problem).poles_at(1.0)[0]
-            found = found[best_match(wanted - time.rest, found - time.rest)]
+            found = found[best_match(wanted - time.dc_point, found - time.dc_point)]
             miss = np.abs(found - wanted) / fit.scale
             merit = not np.all(miss <= allowed), float(np.linalg.norm(miss))
             if time.is_stable(found) and (best is None or merit < best[0]):
@@ -149,8 +151,8 @@ def _why_not(plant: Plant, wanted: Array) -> str:
     if not time.is_stable(wanted):
         unstable = format_modes(wanted[time.not_stable(wanted)], time)
         return f"an LQR is stable, so it never has {unstable}"
-    for mode in unreached_modes(plant.A, plant.B, time, stable_too=True):
-        if np.abs(wanted - mode).min() > DOUBTFUL * abs(mode - time.rest):
+    for mode in uncontrollable_modes(plant.A, plant.B, time, stable_too=True):
+        if np.abs(wanted - mode).min() > PROMISED_ACCURACY * abs(mode - time.dc_point):
             fixed = format_modes([mode], time)
             return f"the input does not reach {fixed}, so it must be among the poles"
     fit = PoleFit(plant.A, plant.B, plant.poles, wanted, time)

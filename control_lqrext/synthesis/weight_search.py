@@ -10,8 +10,6 @@ from types import ModuleType
 import numpy as np
 
 from ..errors import LqrError
-from ..gains import sure_gain
-from ..indefinite import gain_units
 from ..intake.plant import Plant
 from ..intake.problem import Problem
 from ..numerics.gains.inverse_sdp import attempts
@@ -22,6 +20,8 @@ from ..numerics.linalg.square_roots import whitening
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.systems.system import System
 from ..numerics.tolerances import LOST, TINY
+from ..riccati.gains import sure_gain
+from ..riccati.indefinite import gain_units
 
 # Traces of weight, tried in turn, that may make up for rounding in a gain.
 EXTRA_WEIGHTS = 0, 1e-10, 1e-8
@@ -79,7 +79,7 @@ class WeightSearch:
         for found in attempts(
             _cvxpy(plant), plant.A, plant.B, K, self.R, time, self.tol
         ):
-            curvature = found.R + time.rest * plant.B.T @ found.S @ plant.B
+            curvature = found.R + time.dc_point * plant.B.T @ found.S @ plant.B
             self.best = self.best or (found.R, curvature)
             exact = [] if time.discrete else _spectral_factors(plant, K, found.R)
             yield from ((H, found.R) for H in chain(exact, [found.H]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..intake.plant import Names
 from ..numerics.linalg.arrays import Array
-from ..report import Report, Table, without_dust
+from ..report import Report, Table, without_round_off
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +51,6 @@ class Weights(Report):
                 ("Q", self._states, self.Q),
                 ("R", self._inputs, self.R),
             )
-            for name, row in zip(names, without_dust(W))
+            for name, row in zip(names, without_round_off(W))
         ]
         return Table("LQR weights", rows=rows, notes=self._notes())

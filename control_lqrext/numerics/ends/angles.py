@@ -5,7 +5,14 @@ from scipy.optimize import linear_sum_assignment
 
 from ..linalg.arrays import Array
 from ..poles.solver import Solver
-from ..tolerances import DOUBTFUL, LAST_BITS, MAX_RANGE, NEGLIGIBLE, NULL, SAME_ROOT
+from ..tolerances import (
+    LAST_BITS,
+    MAX_RANGE,
+    NEGLIGIBLE,
+    NULL,
+    PROMISED_ACCURACY,
+    SAME_ROOT,
+)
 from .leading_terms import local_directions
 
 # Beyond this size, a factorization at each end takes too long.
@@ -68,12 +75,13 @@ def _directions(
     centres = np.unique(points[points.imag >= 0])
     found = {}
     for centre, directions in zip(
-        centres, local_directions(loop, centres, singular, arriving, time.rest, rank)
+        centres,
+        local_directions(loop, centres, singular, arriving, time.dc_point, rank),
     ):
         if (
             mirrored
             and abs(time.growth(centre))
-            <= SAME_ROOT * abs(centre - time.rest) + LAST_BITS * time.rest
+            <= SAME_ROOT * abs(centre - time.dc_point) + LAST_BITS * time.dc_point
         ):
             # On the boundary, half of the branches belong to the mirror image.
             outward = directions.conj() * (centre if time.discrete else 1)
@@ -91,7 +99,10 @@ def _at_simple_ends(
 ) -> dict[complex, Array]:
     """Return directions from the derivative, which close neighbours do not blur."""
     plane = solver.plane
-    near = np.abs(ends[:, None] - singular) <= DOUBTFUL * plane.grain(ends)[:, None]
+    near = (
+        np.abs(ends[:, None] - singular)
+        <= PROMISED_ACCURACY * plane.grain(ends)[:, None]
+    )
     ends = ends[(near.sum(axis=1) == 1) & (ends != 0)]
     if not ends.size:
         return {}

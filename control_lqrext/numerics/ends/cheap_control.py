@@ -103,7 +103,7 @@ def twin_error(ends: Array, twin: Array, time: Timebase) -> float:
     if not ends.size:
         return 0.0
     simple = (nearest_gaps(ends) > 0) & (ends != 0)
-    size = np.abs(ends - time.rest)
+    size = np.abs(ends - time.dc_point)
     simple &= size > 0
     size = np.maximum(size, LOST * np.median(size))
     moved = np.abs(twin[best_match(ends, twin)] - ends)[simple] / size[simple]

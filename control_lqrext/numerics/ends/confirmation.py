@@ -8,7 +8,7 @@ import numpy as np
 
 from ..linalg.arrays import Array, best_match, nearest_gaps, scattered
 from ..poles.solver import Solver
-from ..tolerances import DOUBTFUL, GOOD_ENOUGH, LOST, SAME_ROOT
+from ..tolerances import GOOD_ENOUGH, LOST, PROMISED_ACCURACY, SAME_ROOT
 
 
 def confirmed_ends(solver: Solver, ends: Array, error: float) -> tuple[Array, float]:
@@ -24,7 +24,7 @@ def confirmed_ends(solver: Solver, ends: Array, error: float) -> tuple[Array, fl
         return ends, error
     old = ends[moving]
     special = (nearest_gaps(old) == 0) | time.on_boundary(old) | (old == 0)
-    speeds = np.abs(np.append(old, solver.starts) - time.rest)
+    speeds = np.abs(np.append(old, solver.starts) - time.dc_point)
     size = np.maximum(
         plane.scale(old), np.median(speeds[speeds > 0]) if speeds.any() else 1
     )
@@ -32,7 +32,7 @@ def confirmed_ends(solver: Solver, ends: Array, error: float) -> tuple[Array, fl
     new, errors, _ = (part[0] for part in solver.at_infinity(old + special * apart))
     if not np.isfinite(errors).all():
         return ends, error
-    order = best_match(old - time.rest, new - time.rest)
+    order = best_match(old - time.dc_point, new - time.dc_point)
     new, errors = new[order], errors[order]
     agrees = np.abs(new - old) <= 10 * errors + SAME_ROOT * np.where(special, size, 0)
     for value in np.unique(old[special]):
@@ -53,5 +53,7 @@ def _has_more_ends(solver: Solver, ends: Array) -> bool:
     """Tell whether one of the poles that were to end at z = 0 stays away from it."""
     others = LOST * scattered(solver.n - len(ends))
     z, error, velocity = (x[0] for x in solver.at_infinity(np.append(ends, others)))
-    settled = (error + np.abs(velocity) < LOST * np.abs(z)) & (np.abs(z) > DOUBTFUL)
+    settled = (error + np.abs(velocity) < LOST * np.abs(z)) & (
+        np.abs(z) > PROMISED_ACCURACY
+    )
     return bool(settled.sum() > len(ends))

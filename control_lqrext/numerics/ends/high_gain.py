@@ -15,7 +15,15 @@ from ..systems.deflation import without_hidden
 from ..systems.scaling import system_scaling, typical_speed
 from ..systems.system import System
 from ..systems.timebase import Timebase
-from ..tolerances import DOUBTFUL, HALF_DIGITS, LAST_BITS, NEGLIGIBLE, NOISE, NULL, TINY
+from ..tolerances import (
+    HALF_DIGITS,
+    LAST_BITS,
+    NEGLIGIBLE,
+    NOISE,
+    NULL,
+    PROMISED_ACCURACY,
+    TINY,
+)
 from .cheap_control import twin_error, zero_dynamics
 from .confirmation import confirmed_ends
 from .leading_terms import Bundle, bundles, circle, leading_terms
@@ -141,11 +149,13 @@ def _singular_ends(
     if not count or not rank:
         return eigenvalues(loop.A, time)[:count], True
     solver = Solver(loop, time, mirrored=False)
-    size = np.abs(solver.starts).max(initial=time.rest) or 1.0
+    size = np.abs(solver.starts).max(initial=time.dc_point) or 1.0
     poles = solver.poles_at(solver.first_gain(np.full(solver.n, size)) / HALF_DIGITS)[0]
     start = Roots.guessed(poles[np.argsort(np.abs(poles))[None, :count]])
     one, everything = np.ones(1), np.ones((1, count), bool)
     equation = _EigenvalueProduct(loop, rank)
     ends, error, _ = polish(equation, solver.plane, one, start, everything, NULL * one)
     ends = np.where(np.abs(ends) <= error + NOISE / 2 * size, 0, ends)
-    return ends[0], bool(np.all(error <= DOUBTFUL * np.maximum(np.abs(ends), size)))
+    return ends[0], bool(
+        np.all(error <= PROMISED_ACCURACY * np.maximum(np.abs(ends), size))
+    )

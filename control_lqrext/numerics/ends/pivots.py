@@ -7,7 +7,7 @@ one input it is the centroid of the textbooks.
 import numpy as np
 
 from ..linalg.arrays import Array
-from ..tolerances import DOUBTFUL, NEARLY_MULTIPLE
+from ..tolerances import NEARLY_MULTIPLE, PROMISED_ACCURACY
 from .leading_terms import Bundle, Leading, circle
 
 
@@ -22,7 +22,7 @@ def markov_pivots(first: Array, second: Array, value: complex, count: int) -> Ar
     U, _, Vh = np.linalg.svd(np.linalg.matrix_power(shifted, count))
     left, right = U[:, -count:].conj().T, Vh[-count:].conj().T
     block = np.linalg.solve(left @ first @ right, left @ second @ right)
-    if np.abs(shifted @ right).max() > DOUBTFUL * abs(value):
+    if np.abs(shifted @ right).max() > PROMISED_ACCURACY * abs(value):
         return np.full(count, np.trace(block) / count)
     return np.linalg.eigvals(block)
 

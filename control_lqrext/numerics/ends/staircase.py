@@ -94,12 +94,12 @@ def staircase(system: System, ranks: Ranks, time: Timebase) -> Staircase:
         orders = found[0].orders
         return len(orders), -sum(orders), not found[1].narrow
 
-    best = attempt(time.rest or None)
+    best = attempt(time.dc_point or None)
     rank, _, clear = merit(best)
     if not ranks.tol and not (clear and rank == min(system.m, system.p)):
-        speeds = np.abs(eigenvalues(system.A, time) - time.rest)
+        speeds = np.abs(eigenvalues(system.A, time) - time.dc_point)
         if speeds.any():
-            low, high = speeds[speeds > 0].min(), max(speeds.max(), time.rest)
+            low, high = speeds[speeds > 0].min(), max(speeds.max(), time.dc_point)
             others = map(attempt, np.geomspace(low, high, 5))
             best = max([best, *(x for x in others if not x[1].narrow)], key=merit)
     ranks.gaps += best[1].gaps

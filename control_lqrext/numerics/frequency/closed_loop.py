@@ -106,7 +106,7 @@ class ClosedLoop:
         if ratios[worst[0]] <= SAME_ROOT:
             return float(ratios[worst[0]])
         P, L = self._pencil
-        T = (self.time.nearest_on_boundary(self.roots[worst]) - self.time.rest)[
+        T = (self.time.nearest_on_boundary(self.roots[worst]) - self.time.dc_point)[
             :, None, None
         ] * L + P
         return float(

@@ -15,9 +15,9 @@ from ..linalg.arrays import Array
 from ..systems.system import System
 from ..tolerances import (
     CONVERGED,
-    DOUBTFUL,
     NEARLY_MULTIPLE,
     NEGLIGIBLE,
+    PROMISED_ACCURACY,
     SAME_ROOT,
     TINY,
     WEAK,
@@ -108,7 +108,7 @@ def _root(
 ) -> tuple[float, complex]:
     """Return where an eigenvalue crosses between two `known` points, and its value."""
     (low, a), (high, b) = known.items()
-    if high < (1 + NEARLY_MULTIPLE) * low and abs(b - a) <= DOUBTFUL:
+    if high < (1 + NEARLY_MULTIPLE) * low and abs(b - a) <= PROMISED_ACCURACY:
         # Over so short a step, a straight line is exact to working precision.
         t = (a.real - 0.5) / (a.real - b.real)
         return low + t * (high - low), a + t * (b - a)

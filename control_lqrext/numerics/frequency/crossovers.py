@@ -11,12 +11,13 @@ import numpy as np
 from ..linalg.arrays import Array, chunks
 from ..linalg.stacks import equilibrated_inverse
 from ..systems.timebase import Timebase
-from ..tolerances import DOUBTFUL
+from ..tolerances import PROMISED_ACCURACY
 from .closed_loop import AtFrequency
 
 # A zero this near the imaginary axis, relative to its size, may be a crossover.
 NEAR_AXIS = 1e-3
-# Where log |L| is neither within DOUBTFUL of zero nor beyond this, nothing is decided.
+# Where log |L| is neither within PROMISED_ACCURACY of zero nor beyond this, nothing is
+# decided.
 CLEAR_MISS = 0.1
 
 
@@ -53,7 +54,7 @@ def quick_crossovers(
     result is None for a loop where that check is unclear, or where it finds no crossover.
     """
     identity = np.eye(A.shape[1])
-    F = A - time.rest * identity
+    F = A - time.dc_point * identity
     with np.errstate(all="ignore"):
         parts = chunks(len(A), (2 * B[0].size) ** 2, 2**20)
         zeros = np.concatenate(
@@ -73,8 +74,8 @@ def quick_crossovers(
 
     is_sure = np.isfinite(zeros).all(axis=1)
     nearest = miss.min(axis=1, initial=np.inf)
-    is_sure[member[(nearest > DOUBTFUL) & (nearest < CLEAR_MISS)]] = False
-    candidate, column = np.nonzero(miss <= DOUBTFUL)
+    is_sure[member[(nearest > PROMISED_ACCURACY) & (nearest < CLEAR_MISS)]] = False
+    candidate, column = np.nonzero(miss <= PROMISED_ACCURACY)
     frequency = 2 * np.arctan(w[candidate]) / time.dt if time.discrete else w[candidate]
     lag = np.angle(-eigenvalues[candidate, column])
     own = member[candidate] == np.arange(len(A))[:, None]

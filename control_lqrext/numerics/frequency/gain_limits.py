@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from ..linalg.arrays import Array
 from ..systems.timebase import Timebase
-from ..tolerances import DOUBTFUL, LOST, NEGLIGIBLE, TINY
+from ..tolerances import LOST, NEGLIGIBLE, PROMISED_ACCURACY, TINY
 
 # The poles and their errors, a row for each factor.
 Poles = Callable[[Array], tuple[Array, Array]]
@@ -54,7 +54,7 @@ def gain_limit(
 
     x, end = np.sort(sign * np.log(critical)), np.log(FARTHEST_FACTOR)
     x = x[(x > 0) & (x < end)]
-    x = x[np.diff(x, prepend=-1) > DOUBTFUL * x.clip(max=1)]
+    x = x[np.diff(x, prepend=-1) > PROMISED_ACCURACY * x.clip(max=1)]
     trials = np.union1d(x + np.diff(x, append=np.inf).clip(max=1) / 2, [end / 3, end])
     stable = 0.0
     for batch in np.split(trials, range(AT_A_TIME, len(trials), AT_A_TIME)):
@@ -75,7 +75,7 @@ def _crossing(
 
     def leader(x: float) -> complex:
         s = known[x][0]
-        return s[np.argmax(time.growth(s) / (np.abs(s - time.rest) + TINY))]
+        return s[np.argmax(time.growth(s) / (np.abs(s - time.dc_point) + TINY))]
 
     def worst(*points: float) -> float:
         """Return how unstable the loop is, in a measure that is smooth at infinity too."""
@@ -87,24 +87,26 @@ def _crossing(
 
     size = np.abs(at(np.zeros(1))[0]).max()
     hints = hints[(hints > low) & (hints < high)]
-    near = np.ravel(hints[:, None] + DOUBTFUL * hints[:, None].clip(max=1) * [-1, 1])
+    near = np.ravel(
+        hints[:, None] + PROMISED_ACCURACY * hints[:, None].clip(max=1) * [-1, 1]
+    )
     worst(low, high, *near)
     high = min(x for x in known if worst(x) > 0)
     low = max((x for x in known if x < high), default=high)
     if low == high:
         return GainLimit(high, error=np.inf)
     root = brentq(worst, low, high, xtol=NEGLIGIBLE * min(high, 1))
-    worst(root - DOUBTFUL, root + DOUBTFUL, root)
+    worst(root - PROMISED_ACCURACY, root + PROMISED_ACCURACY, root)
     # A pole that passes through infinity has no value at the limit itself.
-    beyond = leader(root + DOUBTFUL)
+    beyond = leader(root + PROMISED_ACCURACY)
     if not time.discrete and abs(beyond) * LOST > size and not beyond.imag:
         return GainLimit(root, np.inf)
     # While it is stable, a real pole is not the leader, so it is followed back.
     (pole, error), (before, _) = (
-        _nearest(*known[x], beyond) for x in (root, root - DOUBTFUL)
+        _nearest(*known[x], beyond) for x in (root, root - PROMISED_ACCURACY)
     )
     left, off, right = time.growth(np.array([before, pole, beyond]))
-    slope = abs(right - left) / (2 * DOUBTFUL)
+    slope = abs(right - left) / (2 * PROMISED_ACCURACY)
     frequency = abs(float(time.to_continuous(pole).imag))
     return GainLimit(root, frequency, float((error + abs(off)) / (slope + TINY)))
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from ..linalg.arrays import Array
 from ..systems.system import System
-from ..tolerances import CONVERGED, DOUBTFUL, LOST, NEGLIGIBLE, NULL, SAME_ROOT
+from ..tolerances import CONVERGED, LOST, NEGLIGIBLE, NULL, PROMISED_ACCURACY, SAME_ROOT
 from .closed_loop import AtFrequency
 
 # So far beyond its poles, a response has settled on its asymptote.
@@ -141,7 +141,7 @@ def _rivals(best: AtFrequency, grid: Array, heights: Array) -> list[AtFrequency]
     """Return the other high points of a grid: in a stiff loop a level set may miss one."""
     before, top, after = heights[:-2], heights[1:-1], heights[2:]
     peaks = (top >= np.maximum(before, after)) & (top > RIVAL_HEIGHT * best.value)
-    peaks &= top > (1 + DOUBTFUL) * np.minimum(before, after)
+    peaks &= top > (1 + PROMISED_ACCURACY) * np.minimum(before, after)
     peaks &= (best.frequency < grid[:-2]) | (best.frequency > grid[2:])
     found = map(AtFrequency, top[peaks].tolist(), grid[1:-1][peaks].tolist())
     return sorted(found)[-RIVALS:]

@@ -37,7 +37,7 @@ class ModalGains:
 
     def rough(self, rho: Array, poles: Array) -> RoughGains:
         """Return the gains that have these poles, a row of them for each rho."""
-        rates, partner = poles - self.time.rest, conjugate_partners(poles)
+        rates, partner = poles - self.time.dc_point, conjugate_partners(poles)
         # Of a conjugate pair one member is computed.
         k, i = np.nonzero(partner >= np.arange(poles.shape[1]))
 
@@ -60,7 +60,7 @@ class ModalGains:
         """Return the state, the costate and v of each pole, as rows."""
         # A pole that no gain moves must not divide by zero.
         s = rates[:, None] * (1 + LAST_BITS)
-        advance = 1 + self.time.rest * s
+        advance = 1 + self.time.dc_point * s
         forward, backward = 1 / (s - self.poles), -1 / (s + advance * self.poles)
         G, mirrored = (
             (X @ self.residues).reshape(-1, *self.D.shape) + self.D

@@ -37,7 +37,7 @@ def _stationarity(
 ) -> tuple[Array, Lyapunov]:
     """Return a matrix for each entry of B'S (A - BK) - RK: its gradient by diag(Q, R)."""
     (n, m), F = B.shape, time.rate_matrix(A) - B @ K
-    dual, ahead = Lyapunov(F.T, time.discrete), np.eye(n) + time.rest * F
+    dual, ahead = Lyapunov(F.T, time.discrete), np.eye(n) + time.dc_point * F
     gradients = np.zeros((m, n, n + m, n + m))
     for i, j in np.ndindex(m, n):
         Y = dual.solve(symmetric_part(np.outer(B[:, i], ahead[:, j])))

@@ -41,7 +41,7 @@ class PoleFit:
         if time.discrete and self.has_level:
             self.target += np.subtract(*np.log(sizes).sum(axis=1))
         self.scale = np.maximum(
-            np.abs(wanted - time.rest), NEGLIGIBLE * np.abs(wanted).max()
+            np.abs(wanted - time.dc_point), NEGLIGIBLE * np.abs(wanted).max()
         )
         # The size of M at which each state matters at some frequency.
         level = np.exp((self.target - self.target[-1]).clip(0) / (2 * B.shape[1]))
@@ -68,7 +68,7 @@ class PoleFit:
 
     def _modes(self, v: Array) -> tuple[Array, Array]:
         """Return the relative misses of the poles, and their slopes."""
-        M, (n, m), rest = self._matrix(v), self.B.shape, self.time.rest
+        M, (n, m), rest = self._matrix(v), self.B.shape, self.time.dc_point
         W = scipy.linalg.block_diag(M.T @ M, np.eye(m))[None]
         values, V = np.linalg.eig(
             hamiltonian(self.time.rate_matrix(self.A), self.B, W, self.time)[0]

@@ -17,7 +17,7 @@ def quick_gains(A: Array, B: Array, W: Array, time: Timebase) -> Gains:
     F = time.rate_matrix(A)
     with np.errstate(all="ignore"):
         parts = [
-            checked_gains(F, B, W[part], time.rest, _rough(F, B, W[part], time))
+            checked_gains(F, B, W[part], time.dc_point, _rough(F, B, W[part], time))
             for part in chunks(len(W), 4 * A.size, 2**18)
         ]
     return Gains(*map(np.concatenate, zip(*parts))) if parts[1:] else parts[0]
@@ -30,7 +30,7 @@ def quick_design(
     F = time.rate_matrix(A)
     with np.errstate(all="ignore"):
         rough = _rough(F, B, W, time)
-        found = checked_gains(F, B, W, time.rest, rough)
+        found = checked_gains(F, B, W, time.dc_point, rough)
         return found, rough.rates, checked_rates(F, B, found.K, rough)
 
 
@@ -48,7 +48,7 @@ def _rough(F: Array, B: Array, W: Array, time: Timebase) -> RoughGains:
     inverse = equilibrated_inverse(V[:, :n])
     S = V[:, n:] @ inverse
     S = (S + S.mT) / 2
-    K = best_gain(F, B, W, B.T @ S, time.rest)[0]
+    K = best_gain(F, B, W, B.T @ S, time.dc_point)[0]
     return RoughGains(K, S, rates, partner, V[:, :n], inverse)
 
 

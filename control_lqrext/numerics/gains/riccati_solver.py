@@ -16,10 +16,10 @@ import slycot
 from slycot.exceptions import SlycotError
 
 from ..linalg.arrays import Array, power_of_two, symmetric_part
+from ..linalg.double_double import DoubleDouble
 from ..linalg.eigenvalues import balancing
 from ..linalg.lyapunov import Lyapunov
 from ..linalg.square_roots import cholesky, definiteness
-from ..linalg.twofold import Twofold
 from ..systems.timebase import Timebase
 from ..tolerances import CONVERGED, EPS, HALF_DIGITS, LOST, NOISE, TINY
 
@@ -105,7 +105,7 @@ def _hamiltonian_scaling(A: Array, B: Array, Q: Array) -> Array:
     return d
 
 
-def _starts(problem: Riccati, time: Timebase) -> Iterator[tuple[Riccati, Twofold]]:
+def _starts(problem: Riccati, time: Timebase) -> Iterator[tuple[Riccati, DoubleDouble]]:
     """Yield problems with rough solutions: from each library, then for easier weights.
 
     Newton's method converges from any gain that stabilizes.
@@ -123,7 +123,7 @@ def _starts(problem: Riccati, time: Timebase) -> Iterator[tuple[Riccati, Twofold
                 S = solver(A * d / d[:, None], B / d[:, None], Q * outer, time) / outer
             except FAILURES:
                 continue
-            yield easier, Twofold(symmetric_part(S))
+            yield easier, DoubleDouble(symmetric_part(S))
 
 
 def _regular(problem: Riccati) -> Riccati:
@@ -174,12 +174,12 @@ class _Precise:
     def __init__(self, problem: Riccati, time: Timebase) -> None:
         A, self.B, M, F, Q, N, R = problem
         self.discrete, n = time.discrete, len(A)
-        self.A = Twofold(A) - time.rest * np.eye(n)
-        output = Twofold(np.hstack([M, F]))
+        self.A = DoubleDouble(A) - time.dc_point * np.eye(n)
+        output = DoubleDouble(np.hstack([M, F]))
         weight = output.T @ output + np.block([[Q, N], [N.T, R]])
         self.Q, self.N, self.R = weight[:n, :n], weight[:n, n:], weight[n:, n:]
 
-    def gain(self, S: Twofold) -> tuple[Twofold, Twofold]:
+    def gain(self, S: DoubleDouble) -> tuple[DoubleDouble, DoubleDouble]:
         """Return the best gain for the cost S, and the curvature of the cost in u."""
         BS = self.B.T @ S
         curvature, slope = self.R, BS + self.N.T
@@ -187,7 +187,9 @@ class _Precise:
             curvature, slope = curvature + BS @ self.B, slope + BS @ self.A
         return curvature.solve(slope), curvature
 
-    def cost(self, K: Twofold, S: Twofold) -> tuple[Twofold, float] | None:
+    def cost(
+        self, K: DoubleDouble, S: DoubleDouble
+    ) -> tuple[DoubleDouble, float] | None:
         """Correct S to the cost of the gain K; None if that does not stabilize.
 
         Also returns the last correction, relative to S.
@@ -215,7 +217,7 @@ def _relative(change: Array, X: Array, floor: float = 0.0) -> float:
     return float(np.abs(change).max() / (np.abs(X).max() + floor + TINY))
 
 
-def _refine(problem: _Precise, K: Twofold, S: Twofold) -> Solution | None:
+def _refine(problem: _Precise, K: DoubleDouble, S: DoubleDouble) -> Solution | None:
     """Iterate from a gain that stabilizes, and return the best that was reached."""
     best, errors = None, [np.inf]
     for _ in range(MAX_STEPS):
@@ -240,7 +242,7 @@ def _refine(problem: _Precise, K: Twofold, S: Twofold) -> Solution | None:
 
 
 def _gain_error(
-    problem: _Precise, K: Twofold, new: Twofold, curvature: Twofold
+    problem: _Precise, K: DoubleDouble, new: DoubleDouble, curvature: DoubleDouble
 ) -> float:
     """Return the relative step of the gain, and what rounding hides from that step.
 
@@ -255,6 +257,6 @@ def _gain_error(
     )
     if problem.discrete and len(new.high) > 1:
         units = np.sqrt(np.abs(curvature.high.diagonal()))[:, None]
-        inverse = curvature.solve(Twofold(np.diagflat(units))).high * units
+        inverse = curvature.solve(DoubleDouble(np.diagflat(units))).high * units
         error += NOISE * EPS * np.abs(inverse).max()
     return float(error) if np.isfinite(error) else np.inf

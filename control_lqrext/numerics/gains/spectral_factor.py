@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from ..linalg.arrays import Array, symmetric_part
-from ..systems.reachability import unreached_basis
+from ..systems.controllability import uncontrollable_basis
 from ..systems.scaling import system_scaling
 from ..systems.system import System
 from ..systems.timebase import Timebase
@@ -110,7 +110,7 @@ def _completed_square(
     stage: _Stage, rate: float, time: Timebase
 ) -> SpectralFactor | None:
     k, basis = len(stage.AB), stage.basis
-    A, B = np.hsplit(stage.AB * rate + time.rest * np.eye(*stage.AB.shape), [k])
+    A, B = np.hsplit(stage.AB * rate + time.dc_point * np.eye(*stage.AB.shape), [k])
     R, N = stage.W[k:, k:], stage.W[:k, k:]
     if not R.size:
         return SpectralFactor(np.zeros((0, len(basis))), basis)
@@ -139,7 +139,7 @@ def _costly_states(A: Array, seen: Array, time: Timebase) -> Array:
 
     Those cost nothing, and on the boundary they would defeat the Riccati solver.
     """
-    hidden = unreached_basis(A.T, seen) if seen.size else np.eye(len(A))
+    hidden = uncontrollable_basis(A.T, seen) if seen.size else np.eye(len(A))
     if hidden.size:
         margin = WEAK * np.linalg.norm(A)
         _, U, count = scipy.linalg.schur(

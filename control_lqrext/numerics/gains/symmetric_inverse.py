@@ -37,7 +37,7 @@ def symmetric_weights(
         slope = slope + _filling(slope @ B, free @ B) @ free
     product, half = slope @ B, slope.T @ into
     S = half + half.T - symmetric_part(into.T @ product @ into)
-    Q = -symmetric_part(2 * S @ F + time.rest * F.T @ S @ F + K.T @ R @ K)
+    Q = -symmetric_part(2 * S @ F + time.dc_point * F.T @ S @ F + K.T @ R @ K)
     units = np.outer(*[np.diag(R) ** -0.5] * 2)
     asymmetry = np.abs((product - product.T) * units).max() / (
         (np.abs(slope) @ np.abs(B) * units).max() + TINY

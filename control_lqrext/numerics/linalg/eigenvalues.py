@@ -10,11 +10,11 @@ from scipy.sparse.csgraph import connected_components
 from ..tolerances import (
     BACKWARD_ERROR,
     BUILT_UP_NOISE,
-    DOUBTFUL,
     EPS,
     LAST_BITS,
     LOST,
     NOISE,
+    PROMISED_ACCURACY,
 )
 from .arrays import Array, best_match, conjugate_partners, nearest_gaps
 from .stacks import equilibrated_inverse
@@ -27,7 +27,7 @@ class Boundary(Protocol):
     """The edge of the stable region, as a timebase knows it."""
 
     @property
-    def rest(self) -> float:
+    def dc_point(self) -> float:
         """The point of zero frequency."""
         ...
 
@@ -77,7 +77,7 @@ def denoised(A: Array) -> Array:
     allowed = 10 * scale * BUILT_UP_NOISE ** (1 / multiplicity)
     # The last coefficients of a slow process are as small, but they shape its other poles.
     scatter = 10 * BUILT_UP_NOISE ** (1 / np.sum(new[:, None] == new, axis=1))
-    own = np.abs(new) * np.maximum(scatter, DOUBTFUL)
+    own = np.abs(new) * np.maximum(scatter, PROMISED_ACCURACY)
     allowed = np.where(np.abs(new) > NOISE * scale, np.minimum(allowed, own), allowed)
     return clean if np.all(np.abs(old[best_match(new, old)] - new) <= allowed) else A
 
@@ -112,7 +112,7 @@ def graded_eigenvalues(A: Array) -> Array:
     """
     values = eigenvalues(A)
     size = np.abs(values)
-    if size.min() >= DOUBTFUL * size.max():
+    if size.min() >= PROMISED_ACCURACY * size.max():
         return values
     inverse = equilibrated_inverse(A[None])[0]
     if not np.isfinite(inverse).all():
@@ -162,7 +162,7 @@ def _block_eigenvalues(A: Array, time: Boundary | None, size: float) -> Array:
         values = _merge_rings(A, size, RING_NOISE * size + last_bits)
     noise = BACKWARD_ERROR * size + last_bits
     rates = np.abs(time.growth(values + centre) if time else values)
-    slow = (rates > noise) & (rates < DOUBTFUL * size)
+    slow = (rates > noise) & (rates < PROMISED_ACCURACY * size)
     if len(A) > 1 and slow.any():
         values = np.where(slow, _corrected(A, values, time, centre), values)
     values = values + centre
@@ -188,7 +188,7 @@ def _corrected(A: Array, values: Array, time: Boundary | None, centre: float) ->
     values = values + (step + step[conjugate_partners(values[None])[0]].conj()) / 2
     if time is None:
         return values
-    rest = time.rest - centre
+    rest = time.dc_point - centre
     terms = np.sum(np.abs(y) * (np.abs(A) @ np.abs(x)), axis=0)
     resting = np.abs((values - rest) * overlap) <= LAST_BITS * terms
     return np.where(simple & resting & (values.imag == 0), rest, values)

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from ..tolerances import EPS, NEGLIGIBLE, NULL, TINY
 from .arrays import Array, is_diagonal, power_of_two
-from .twofold import Twofold
+from .double_double import DoubleDouble
 
 
 def diagonal_scale(W: Array) -> Array:
@@ -61,7 +61,7 @@ def cholesky(R: Array) -> Array:
     """
     if is_diagonal(R):
         return np.sqrt(R)
-    rest, L = Twofold(R), np.zeros(R.shape)
+    rest, L = DoubleDouble(R), np.zeros(R.shape)
     for j in range(len(R)):
         column = rest[:, :1]
         L[j:, j] = column.high[:, 0] / np.sqrt(column.high[0])

@@ -244,7 +244,7 @@ def _sweep(
     real = (old.imag == 0) & (
         np.abs(new.imag)
         <= length * (0.1 + slopes.noise)
-        + BACKWARD_ERROR * np.abs(new - plane.time.rest)
+        + BACKWARD_ERROR * np.abs(new - plane.time.dc_point)
     )
     new.imag[real] = velocity.imag[real] = 0
     clustered, scale, size = probe.multiplicity > 1, plane.scale(new), np.abs(stretch)

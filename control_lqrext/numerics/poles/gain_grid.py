@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..linalg.arrays import Array, best_match, nearest_gaps
-from ..tolerances import DOUBTFUL, SAME_ROOT, WEAK
+from ..tolerances import PROMISED_ACCURACY, SAME_ROOT, WEAK
 from .roots import Roots
 from .solver import SMALL, Solver
 from .tracking import Path, affordable
@@ -26,8 +26,10 @@ NEAR, CHORD, BEND = 0.005, 0.05, 0.004
 def start_gain(solver: Solver, limit: Array | float = np.inf) -> float:
     """Return a gain at which each root is plainly still that of its own start."""
     distinct, index = np.unique(solver.starts, return_inverse=True)
-    size = np.abs(distinct - solver.plane.time.rest)
-    room = np.clip(nearest_gaps(distinct), DOUBTFUL * size, size.max() or 1.0)[index]
+    size = np.abs(distinct - solver.plane.time.dc_point)
+    room = np.clip(nearest_gaps(distinct), PROMISED_ACCURACY * size, size.max() or 1.0)[
+        index
+    ]
     return solver.first_gain(np.minimum(0.1 * room, limit))
 
 
@@ -46,7 +48,7 @@ class GainGrid:
 
     def _distance(self, s: Array) -> Array:
         """Return the distance from the point of zero frequency."""
-        return np.abs(s - self.solver.plane.time.rest)
+        return np.abs(s - self.solver.plane.time.dc_point)
 
     def size(self, s: Array) -> Array:
         """Return the scale of the picture in which a root is seen."""
@@ -66,7 +68,7 @@ class GainGrid:
         """Raise the gain until the roots arrive; keep to where double precision holds."""
         held = []
         for decade, roots in self._march(first):
-            if self.solver.plane.is_within(roots, DOUBTFUL).all():
+            if self.solver.plane.is_within(roots, PROMISED_ACCURACY).all():
                 held.append(decade)
                 if decade >= held[0] + 2 and self._arrived(roots.values[0]):
                     break
@@ -81,14 +83,16 @@ class GainGrid:
         last = None
         for start in range(first, MAX_DECADE, decades):
             gains = 10.0 ** (start + np.arange(decades * parts + 1) / parts)
-            roots = self.solver.solve(gains, np.full(len(gains), DOUBTFUL), last)
+            roots = self.solver.solve(
+                gains, np.full(len(gains), PROMISED_ACCURACY), last
+            )
             for k in range(min(decades, MAX_DECADE - start)):
                 yield start + k, roots.rows(slice(parts * k, parts * k + 1))
             last = roots.rows(slice(-1, None))
 
     def shortfall(self, s: Array) -> float:
         """Return how far the roots are from the finite ends, as a part of the picture."""
-        rest = self.solver.plane.time.rest
+        rest = self.solver.plane.time.dc_point
         left = np.abs(s[best_match(self.ends - rest, s - rest)] - self.ends)
         return float((left / self.size(self.ends)).max(initial=0))
 
@@ -110,9 +114,9 @@ class GainGrid:
             far = self._distance(path.roots.values[steps]) > OUT_OF_SIGHT * self.largest
             excess[far] = 0
         # Where the digits give out, more points would only be left out again.
-        sure = ~path.wanted | self.solver.plane.is_within(path.roots, DOUBTFUL).all(
-            axis=1
-        )
+        sure = ~path.wanted | self.solver.plane.is_within(
+            path.roots, PROMISED_ACCURACY
+        ).all(axis=1)
         excess = (
             excess.max(axis=1)
             * (path.steps[steps] > WEAK)

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from ..linalg.arrays import Array
-from ..tolerances import DOUBTFUL, MAX_RANGE, NEGLIGIBLE, SAME_ROOT
+from ..tolerances import MAX_RANGE, NEGLIGIBLE, PROMISED_ACCURACY, SAME_ROOT
 
 # Steps beyond the grid, to the end of the range of the logarithm of rho.
 OUTWARD = 2.0 ** np.arange(9)
 
 
-class Demand(NamedTuple):
+class Constraint(NamedTuple):
     """By how much each part of a demand is met at a point, and whether that is certain.
 
     Its edges are found to the given `precision` in the parameter.
@@ -57,7 +57,7 @@ def sign_changes(
 
 
 def intervals(
-    demand: Demand, grid: Array
+    demand: Constraint, grid: Array
 ) -> tuple[list[tuple[float, float]], list[float]]:
     """Return where a demand is met, and the points beyond which that stays undecided."""
 
@@ -79,7 +79,7 @@ def intervals(
     return list(zip(ends[::2], ends[1::2])), [*x[:1][[open_low]], *x[-1:][[open_high]]]
 
 
-def _beyond(demand: Demand, grid: Array, sign: int) -> tuple[list[float], bool]:
+def _beyond(demand: Constraint, grid: Array, sign: int) -> tuple[list[float], bool]:
     """Return outer points while a trend may change the verdict, and if one still may.
 
     Out there each slack is a straight line in the parameter, or levels off.
@@ -89,7 +89,7 @@ def _beyond(demand: Demand, grid: Array, sign: int) -> tuple[list[float], bool]:
     found: list[float] = []
     for step in OUTWARD:
         old, new = demand.slacks(before), demand.slacks(edge)
-        trend = np.where(np.abs(new - old) > DOUBTFUL, new - old, 0) / abs(
+        trend = np.where(np.abs(new - old) > PROMISED_ACCURACY, new - old, 0) / abs(
             edge - before
         )
         ahead = (new + np.outer(OUTWARD.clip(max=end - sign * edge), trend)).min(axis=1)

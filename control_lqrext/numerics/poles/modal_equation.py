@@ -157,7 +157,7 @@ class FeedbackEquation(ModalEquation):
     """p = phi det(H / gain + G), where H is I unless a feedback has parted the modes."""
 
     def _slopes(self, s: Array, rho: Array) -> Slopes:
-        slope, noise, terms = self._values(s - self.time.rest)
+        slope, noise, terms = self._values(s - self.time.dc_point)
         G = terms["G"].value[:, :, 0]
         effort = rho * (
             terms["H"].value[:, :, 0] if "H" in terms else np.eye(self.m)[:, :, None]
@@ -184,7 +184,7 @@ class LqrEquation(ModalEquation):
 
     def _slopes(self, s: Array, rho: Array) -> Slopes:
         mirror, turn = ((1 - s) / s, -1 / s**2) if self.time.discrete else (-s, -1.0)
-        points = np.concatenate([s - self.time.rest, mirror])
+        points = np.concatenate([s - self.time.dc_point, mirror])
         slope, noise, terms = self._values(points)
         G, H, Y = (terms[name].value if name in terms else None for name in "GHY")
         effort = rest = rho * (np.eye(self.m)[:, :, None] if H is None else _gram(H))

@@ -49,7 +49,7 @@ class Pencil:
     @cached_property
     def _about_rest(self) -> Array:
         """P - L in discrete time, for T = (z - 1) L - (P - L): the delta form."""
-        return self.P - self.plane.time.rest * self.L
+        return self.P - self.plane.time.dc_point * self.L
 
     def _centred(self, s: Array) -> tuple[Array, Array]:
         """Return offsets from the nearer of the origin and rest, and P about that point."""
@@ -104,7 +104,7 @@ class Pencil:
         values = np.asarray(values, complex)
         if shifted:
             values = SHIFT * values / np.where(values == 1, 1 / MAX_RANGE, values - 1)
-        values = values + self.plane.time.rest
+        values = values + self.plane.time.dc_point
         order = np.argsort(self.plane.time.growth(values), axis=1)[:, : self.n]
         return np.take_along_axis(values, order, axis=1), order
 
@@ -137,7 +137,7 @@ class Pencil:
     def _eigenroots(self, gains: Array, graded: bool) -> Roots:
         s, right, left = self._eigenvectors(gains, graded)
         E = self.E[:, None] / gains[:, None, None]
-        offset, P = s[:, None] - self.plane.time.rest, self._about_rest
+        offset, P = s[:, None] - self.plane.time.dc_point, self._about_rest
         residual = (self.L @ right) * offset - P @ right + E * right
         size = np.abs(right)
         terms = (np.abs(self.L) @ size) * np.abs(offset) + np.abs(P) @ size
@@ -176,7 +176,7 @@ class Pencil:
         left = np.take_along_axis(equilibrated_inverse(V), order[:, :, None], axis=1)
         right = np.take_along_axis(V, order[:, None, :], axis=2).astype(complex)
         right, left = right * d, left / d.mT
-        offset = s - self.plane.time.rest
+        offset = s - self.plane.time.dc_point
         if divisor is not None:
             left = left @ divisor * (offset - SHIFT)[:, :, None]
         drive = (

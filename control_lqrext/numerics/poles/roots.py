@@ -101,12 +101,12 @@ class Plane:
 
     def scale(self, s: Array) -> Array:
         """Return the distance from s = 0 or z = 1, against which an error is judged."""
-        return np.maximum(np.abs(s - self.time.rest), self.floor)
+        return np.maximum(np.abs(s - self.time.dc_point), self.floor)
 
     @property
     def spacing(self) -> float:
         """The error that even the nearest double has, next to z = 1."""
-        return EPS * self.time.rest
+        return EPS * self.time.dc_point
 
     def is_within(self, roots: Roots, tolerance: Array | float) -> Array:
         """Mark the roots with relative errors within a tolerance, or at their least."""
@@ -118,7 +118,7 @@ class Plane:
         It is the distance from the nearest point at which a root meets its mirror or
         leaves for infinity, as far as doubles resolve that.
         """
-        size = np.abs(s - self.time.rest) if self.mirrored else self.scale(s)
+        size = np.abs(s - self.time.dc_point) if self.mirrored else self.scale(s)
         if not self.time.discrete:
             return size
         size = np.maximum(size, NEARLY_MULTIPLE)
@@ -167,5 +167,5 @@ class Plane:
 
     def nudged(self, s: Array) -> Array:
         """Move points by their last bits: at an exact root an equation is singular."""
-        rest = self.time.rest * (s.real > 0.5)
+        rest = self.time.dc_point * (s.real > 0.5)
         return s + (2 * LAST_BITS * (s - rest) - EPS / 2 * rest)

@@ -28,7 +28,6 @@ from ..systems.timebase import Timebase
 from ..tolerances import (
     CONVERGED,
     DEFECTIVE,
-    DOUBTFUL,
     GOOD_ENOUGH,
     HALF_DIGITS,
     HUGE,
@@ -36,6 +35,7 @@ from ..tolerances import (
     MAX_RANGE,
     NEARLY_MULTIPLE,
     NEGLIGIBLE,
+    PROMISED_ACCURACY,
 )
 from .aberth import miscounted, polish
 from .conjugates import make_conjugate
@@ -59,7 +59,7 @@ EXACT_BUDGET = 4e7
 # rounding has scattered. This many such errors from the boundary, its side is clear.
 CLEAR = 1e4
 # The estimated error to aim for, which leaves nine digits; a large plant has more rounding.
-AIM, AIM_IF_LARGE, LARGE = DOUBTFUL / 500, DOUBTFUL / 50, 64
+AIM, AIM_IF_LARGE, LARGE = PROMISED_ACCURACY / 500, PROMISED_ACCURACY / 50, 64
 
 
 class Solver:
@@ -79,7 +79,9 @@ class Solver:
         mirrored: bool,
     ) -> None:
         poles = eigenvalues(system.A, time) if poles is None else poles
-        floor = (NEGLIGIBLE if mirrored else DOUBTFUL) * np.abs(poles).max(initial=0)
+        floor = (NEGLIGIBLE if mirrored else PROMISED_ACCURACY) * np.abs(poles).max(
+            initial=0
+        )
         floor = NEAREST_TO_ONE if time.discrete else max(floor, 1 / MAX_RANGE)
         self.plane = Plane(time, mirrored, floor)
         system, fixed, fixed_error = moving_part(system, poles, time, mirrored)
@@ -140,10 +142,12 @@ class Solver:
         poles, counts = np.unique(self.open_loop, return_counts=True)
         worst, time = counts.argmax(), self.plane.time
         if self._modes is not None:
-            defective = self._modes.poles[self._modes.condition.argmax()] + time.rest
+            defective = (
+                self._modes.poles[self._modes.condition.argmax()] + time.dc_point
+            )
             worst = np.abs(poles - defective).argmin()
         others = np.abs(poles - poles[worst])
-        speed = abs(poles[worst] - time.rest)
+        speed = abs(poles[worst] - time.dc_point)
         distance = others[others > NEARLY_MULTIPLE * speed].min(initial=np.inf)
         if np.isinf(distance):
             distance = speed or (0.1 if time.discrete else 1.0)
@@ -250,7 +254,7 @@ class Solver:
 
     def _near_starts(self) -> Array:
         distinct, index = np.unique(self.starts, return_inverse=True)
-        speed = np.abs(distinct - self.plane.time.rest).max() or 1.0
+        speed = np.abs(distinct - self.plane.time.dc_point).max() or 1.0
         room = np.minimum(nearest_gaps(distinct), speed)[index]
         return self.starts + 0.01 * room * scattered(self.n)
 
@@ -358,7 +362,7 @@ class Solver:
         def twice(roots: Roots, among: Array) -> Array:
             gaps, doubt = (
                 nearest_gaps(roots.values),
-                DOUBTFUL * self.plane.grain(roots.values),
+                PROMISED_ACCURACY * self.plane.grain(roots.values),
             )
             crowded = among & (gaps <= 4 * roots.error + doubt)
             widened = roots._replace(error=np.maximum(roots.error, gaps / 4))
@@ -413,7 +417,7 @@ class Solver:
         if self.n <= SMALL:
             # Each estimate of an error rests on the other roots, and fails with them.
             shaky = ~self.plane.is_within(new, NEARLY_MULTIPLE).all(axis=1)
-            least = 2 * DOUBTFUL * self.plane.scale(new.values[shaky])
+            least = 2 * PROMISED_ACCURACY * self.plane.scale(new.values[shaky])
             new.error[shaky] = np.maximum(new.error[shaky], least)
         order = np.array([best_match(*pair) for pair in zip(old.values, new.values)])
         new = Roots(*(np.take_along_axis(part, order, axis=1) for part in new))
@@ -437,7 +441,7 @@ class Solver:
             probes = np.concatenate([probes, time.mirror(probes)])
         modes = self._modes if self.is_modal else None
         if modes is not None and modes.condition.max() < 1 / HALF_DIGITS:
-            cauchy = 1 / (probes[:, None] - time.rest - modes.poles)
+            cauchy = 1 / (probes[:, None] - time.dc_point - modes.poles)
             columns = (
                 (cauchy * b) @ modes.c.T + d for b, d in zip(modes.b.T, modes.D.T)
             )

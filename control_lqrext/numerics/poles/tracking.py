@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.arrays import Array, best_match, chunks, nearest_gaps
-from ..tolerances import DOUBTFUL, GOOD_ENOUGH, TINY
+from ..tolerances import GOOD_ENOUGH, PROMISED_ACCURACY, TINY
 from .roots import Roots
 from .solver import Solver
 
@@ -57,7 +57,7 @@ class Path:
             return
         after = np.searchsorted(self.gains, gains)
         guess = self._interpolate(gains, after - 1)
-        tolerance = np.where(wanted, self.solver.tolerance, DOUBTFUL)
+        tolerance = np.where(wanted, self.solver.tolerance, PROMISED_ACCURACY)
         if self.solver.n <= TINY_PLANT and active is None:
             self._reseed_breakaways(gains, guess, after)
         # A root that stands still over a clear step is known without solving for it.
@@ -221,7 +221,7 @@ class Path:
         bent = miss**2 < 2 * np.abs(bends).max(axis=0) * apart
 
         blur = 2 * (error[ends, i] + error[ends, j]).sum(axis=0)
-        blur += DOUBTFUL * self.solver.plane.scale(a[0])
+        blur += PROMISED_ACCURACY * self.solver.plane.scale(a[0])
         real, pair = (a.imag == 0) & (b.imag == 0), a == b.conj()
         on_one_line = real.all(axis=0) | pair.all(axis=0)
         same_order = (before * after.conj()).real > 0
@@ -303,7 +303,7 @@ def _follow(solver: Solver, gains: Array, wanted: Array, last: Roots | None) -> 
     levels = [_one_per_step(gains, step) for step in _spacings(solver)]
     done = levels.pop(0)
     done[-1] = True
-    tolerance = np.where(wanted[done], solver.tolerance, DOUBTFUL)
+    tolerance = np.where(wanted[done], solver.tolerance, PROMISED_ACCURACY)
     roots = solver.solve(gains[done], tolerance, last)
     if last is None:
         order = best_match(solver.starts, roots.values[0])

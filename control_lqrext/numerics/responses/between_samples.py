@@ -41,7 +41,7 @@ def sample_grid(A: Array, B: Array, dt: float, delay: float) -> SampleGrid:
     parts = []
     elapsed = 0.0
     for interval in hold_intervals(A, B, dt, delay):
-        transient = held_transient(A, B, interval.duration)
+        transient = hold_transient(A, B, interval.duration)
         # Run j starts from the j-th unit vector, so it is column j of the exponential.
         identity = np.eye(len(interval.start))[None]
         exponentials = transient.values(identity)[:, :, 0].mT
@@ -52,7 +52,7 @@ def sample_grid(A: Array, B: Array, dt: float, delay: float) -> SampleGrid:
     return SampleGrid(*map(np.concatenate, zip(*parts)))
 
 
-def held_transient(A: Array, B: Array, duration: float) -> Transient:
+def hold_transient(A: Array, B: Array, duration: float) -> Transient:
     """Follow (x, u) from each unit vector for exactly `duration`, with u constant."""
     F = hold_generator(A, B)[None]
     size = F.shape[-1]

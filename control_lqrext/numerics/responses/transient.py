@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.arrays import Array
+from ..linalg.double_double import DoubleDouble
 from ..linalg.exponential import doubled, small_expm1
-from ..linalg.twofold import Twofold
 from ..tolerances import NOISE
 
 PANEL_STEPS = 8
@@ -69,7 +69,7 @@ class Transitions:
     @staticmethod
     def _by_doubling(change: Array, precise: Iterable[int]) -> Iterator[Array]:
         identity = np.eye(change.shape[-1])
-        precise_changes = {k: Twofold(change[k]) for k in precise}
+        precise_changes = {k: DoubleDouble(change[k]) for k in precise}
         while True:
             yield identity + change
             change = doubled(change)

@@ -18,7 +18,7 @@ from ..linalg.arrays import (
 )
 from ..linalg.eigenvalues import eigenvalues, eigenvalues_with_errors
 from ..tolerances import HALF_DIGITS, NEGLIGIBLE, NOISE, SAME_ROOT
-from .reachability import linked_states, reach_scaling, unreached_basis
+from .controllability import linked_states, reach_scaling, uncontrollable_basis
 from .scaling import system_scaling
 from .system import System
 from .timebase import Timebase
@@ -82,7 +82,7 @@ def _without_parallel_delays(system: System) -> Deflated:
 def _without_unreached(system: System, time: Timebase) -> Deflated:
     if system.n:
         scaled = system.scaled(reach_scaling(system.A, system.B))
-        hidden = unreached_basis(scaled.A, scaled.B)
+        hidden = uncontrollable_basis(scaled.A, scaled.B)
         if hidden.size:
             block, size = hidden.T @ scaled.A @ hidden, float(np.linalg.norm(scaled.A))
             smaller = quotient(scaled.transposed(), hidden).transposed()
@@ -118,13 +118,13 @@ def _same_response(system: System, smaller: System, time: Timebase) -> bool:
 
     The staircase judges by the largest entries, and so may take a slow mode for hidden.
     """
-    speeds = np.abs(eigenvalues(system.A, time) - time.rest)
+    speeds = np.abs(eigenvalues(system.A, time) - time.dc_point)
     speeds = (
         np.unique(10.0 ** np.round(np.log10(speeds[speeds > 0])))
         if speeds.any()
         else np.ones(1)
     )
-    points = time.rest + speeds * np.exp(1.1j)
+    points = time.dc_point + speeds * np.exp(1.1j)
     X = system._replace(C=np.eye(system.n), D=0 * system.B).response(points)
     terms = (np.abs(system.C) @ np.abs(X) + np.abs(system.D)).max(
         axis=(1, 2), initial=0

@@ -63,7 +63,7 @@ def partial_fractions(modes: DiagonalForm, time: Timebase) -> dict[str, Diagonal
     that mirror each other, as an integrator does itself: those stay in G.
     """
     poles, b, c, D = modes[:4]
-    divisor = -poles[:, None] - poles - time.rest * np.outer(poles, poles)
+    divisor = -poles[:, None] - poles - time.dc_point * np.outer(poles, poles)
     least = NEARLY_MULTIPLE * np.abs(poles) + SAME_ROOT * np.abs(poles).max()
     resonant = (np.abs(divisor) <= least).any(axis=0)
     divisor[np.ix_(resonant, resonant)] = np.inf

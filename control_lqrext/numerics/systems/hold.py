@@ -33,7 +33,7 @@ def hold_generator(A: Array, B: Array) -> Array:
     return np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
 
 
-def held_motion(A: Array, B: Array, duration: float) -> Array:
+def hold_transition(A: Array, B: Array, duration: float) -> Array:
     """Return the matrix that takes (x, u) over `duration`, with u constant."""
     doublings = _doublings(A, duration)
     change = small_expm1(hold_generator(A, B) * np.ldexp(duration, -doublings))
@@ -70,7 +70,7 @@ def hold_intervals(A: Array, B: Array, dt: float, delay: float) -> list[HoldInte
     for i, duration in enumerate(durations):
         acting_input = np.eye(m, columns, n + i * m)
         start = np.vstack([x, acting_input])
-        end = held_motion(A, B, duration) @ start
+        end = hold_transition(A, B, duration) @ start
         intervals.append(HoldInterval(duration, start, end))
         x = end[:n]
     return intervals
@@ -81,7 +81,7 @@ def _doublings(A: Array, duration: float) -> int:
     return max(0, int(np.frexp(2 * duration * np.linalg.norm(balanced(A), 1))[1]))
 
 
-def held_factor(A: Array, B: Array, root: Array, duration: float) -> Array:
+def hold_cost_factor(A: Array, B: Array, root: Array, duration: float) -> Array:
     """Return the U for which |U (x, u)|^2 is the integral of |root (x, u)|^2.
 
     This is a factor of the integral of C. F. Van Loan (IEEE Transactions on Automatic
@@ -92,12 +92,12 @@ def held_factor(A: Array, B: Array, root: Array, duration: float) -> Array:
     step = duration / 2**doublings
     nodes, weights = np.polynomial.legendre.leggauss(NODES)
     rows = [
-        np.sqrt(weight * step / 2) * root @ held_motion(A, B, (node + 1) * step / 2)
+        np.sqrt(weight * step / 2) * root @ hold_transition(A, B, (node + 1) * step / 2)
         for node, weight in zip(nodes, weights)
     ]
     U = compressed(np.vstack(rows))
     for k in range(doublings):
-        U = compressed(np.vstack([U, U @ held_motion(A, B, step * 2**k)]))
+        U = compressed(np.vstack([U, U @ hold_transition(A, B, step * 2**k)]))
     return U
 
 

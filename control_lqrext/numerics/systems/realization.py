@@ -103,7 +103,7 @@ class TransferMatrix:
     @cached_property
     def _samples(self) -> tuple[Array, Array, Array]:
         """Return points beside each pole and beyond all, the values, and their errors."""
-        rest, poles = self.time.rest, np.unique(self.poles[self.poles.imag >= 0])
+        rest, poles = self.time.dc_point, np.unique(self.poles[self.poles.imag >= 0])
         speeds = np.abs(poles - rest)
         speeds = np.where(speeds > 0, speeds, speeds[speeds > 0].min(initial=1))
         far = rest + 3j * speeds.max(initial=1)

@@ -5,7 +5,7 @@ import numpy as np
 from ..linalg.arrays import Array, power_of_two
 from ..linalg.eigenvalues import balancing, denoised, eigenvalues
 from ..tolerances import NULL, TINY
-from .reachability import linked_states, reach_scaling
+from .controllability import linked_states, reach_scaling
 from .system import System
 
 # A factor common to all scales costs nothing; this keeps Newton's system regular.

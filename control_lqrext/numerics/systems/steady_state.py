@@ -103,7 +103,7 @@ def steady_states(system: System) -> SteadyStates:
     return SteadyStates(*(columns[:, None] * X for X in (particular, spare, free)))
 
 
-def unseen_integrators(system: System) -> Array:
+def unobservable_integrators(system: System) -> Array:
     """Mark the states in which a mode at s = 0, or z = 1, shows that no output sees."""
     T = _equilibrated(system)[0]
     modes = scipy.linalg.null_space(T[:, : system.n], NEGLIGIBLE)

@@ -50,7 +50,7 @@ class System(NamedTuple):
         A, B, C, D = self
         return System(A * d / d[:, None], B / d[:, None], C * d, D)
 
-    def rounded(self, seed: int) -> "System":
+    def perturbed(self, seed: int) -> "System":
         """Return a twin in which every entry is off by about one rounding."""
         rng = np.random.default_rng(seed)
         return System(*(X * (1 + EPS * rng.choice([-1, 0, 1], X.shape)) for X in self))

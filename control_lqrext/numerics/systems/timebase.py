@@ -21,13 +21,13 @@ class Timebase:
         return bool(self.dt)
 
     @property
-    def rest(self) -> float:
+    def dc_point(self) -> float:
         """The point of zero frequency: s = 0 or z = 1."""
         return 1.0 if self.discrete else 0.0
 
     def rate_matrix(self, A: Array) -> Array:
         """Return A, or A - I: the matrix that gives the change of the state."""
-        return A - self.rest * np.eye(len(A))
+        return A - self.dc_point * np.eye(len(A))
 
     @property
     def variable(self) -> str:

@@ -1,0 +1,1 @@
+"""What do all plots share? Their axes, keywords, colours and the complex plane."""

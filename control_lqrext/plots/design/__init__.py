@@ -1,0 +1,1 @@
+"""What do the responses and the design chart look like?"""

@@ -1,0 +1,1 @@
+"""How does the interactive designer look, and follow the hand?"""

@@ -1,0 +1,1 @@
+"""What do the margins of a loop look like?"""

@@ -1,0 +1,113 @@
+"""The LQG loops of a recovery, as they approach the LQR loop."""
+
+from typing import Any
+
+import control
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...intake.calls import takes_plant
+from ...intake.types import Weight
+from ...kalman.recovery import Recovery, ltr
+from ...margins.loop import decibels
+from ...margins.lqr import LqrMargins
+from ..common.complex_plane import View
+from ..common.figure import (
+    AxesLike,
+    Canvas,
+    Label,
+    Plottable,
+    Title,
+    gather,
+    labels_for,
+    open_canvas,
+    titled,
+)
+from ..common.style import ink
+from .nyquist import NEAR_CRITICAL, draw_critical_point, draw_loop, draw_margins
+
+DASHES = ((0, (1, 2)), (0, (3, 2, 1, 2)), (0, (3, 2)), (0, (6, 2, 1, 2)), (0, (9, 2)))
+
+
+@takes_plant
+def ltr_plot(
+    sys: Plottable[Recovery],
+    Q: Weight = None,
+    R: Weight = None,
+    QN: Weight = None,
+    RN: Weight = None,
+    *,
+    Qy: Weight = None,
+    G: ArrayLike | None = None,
+    q: ArrayLike | None = None,
+    dt: float | None = None,
+    ax: AxesLike = None,
+    label: Label = None,
+    title: Title = None,
+    rcParams: dict[str, Any] | None = None,
+    **line: Any,
+) -> control.ControlPlot:
+    """Plot a loop transfer recovery: Nyquist curves, and the least return difference.
+
+    Parameters
+    ----------
+    sys : system, tuple, Recovery or list of them
+        Plants in any :ref:`form <plant-forms>`, or results of `ltr`.
+    Q, R, QN, RN, Qy, G, q, dt : optional
+        As for `ltr`.
+    ax, label, title, rcParams, **line
+        The :ref:`keywords of every plot <plot-keywords>`; `ax` is two axes.
+
+    Returns
+    -------
+    control.ControlPlot
+
+    Examples
+    --------
+    >>> import control_lqrext as lx
+    >>> cplt = lx.ltr_plot(lx.plants.doyle(), q=[0, 100])
+    """
+    results = gather(sys, Recovery, ltr, Q=Q, R=R, QN=QN, RN=RN, Qy=Qy, G=G, q=q, dt=dt)
+    names = [result.target.sysname for result in results]
+    with open_canvas("recovery", ax, rcParams, line, (1, 2)) as canvas:
+        nyquist, bode = canvas.axes[0]
+        if canvas.is_new:
+            draw_critical_point(nyquist)
+            View.about(NEAR_CRITICAL, 0.7, 0).show(nyquist)
+        alone = canvas.is_new and len(results) == 1 and "color" not in line
+        for result, text in zip(results, labels_for(label, names)):
+            style = canvas.next_style()
+            prefix = f"{text}: " if len(results) > 1 else ""
+            _draw(canvas, result.target, {"linewidth": 2.2} | style, text or "LQR")
+            draw_margins(nyquist, result.target, style, explained=False)
+            for k, (strength, design) in enumerate(zip(result.q, result.designs)):
+                own = style | {"linewidth": 1.3, "linestyle": DASHES[k % len(DASHES)]}
+                own |= {"color": f"C{k + 1}"} if alone else {}
+                _draw(canvas, design, own, f"{prefix}q = {strength:g}")
+        least = min(d.achieved.radius for r in results for d in (r.target, *r.designs))
+        bode.set(
+            xlabel="Frequency [rad/s]", ylabel="Least singular value of I + L [dB]"
+        )
+        bode.set_ylim(decibels(least) - 2, min(bode.dataLim.y1 + 1, 25))
+        bode.grid(True, color=ink(0.1))
+        return canvas.finish(
+            title,
+            titled("Loop transfer recovery", names),
+            loc="upper right",
+            handlelength=3.5,
+        )
+
+
+def _draw(
+    canvas: Canvas, design: LqrMargins, style: dict[str, Any], label: str
+) -> None:
+    lines, _ = draw_loop(canvas.ax, design, style, label)
+    for negative in lines[1::2]:
+        negative.remove()
+    canvas.record(lines[::2])
+    omega, sigma = design.singular_values()
+    canvas.record(
+        canvas.axes[0, 1].semilogx(omega, decibels(np.min(sigma, axis=1)), **style),
+        0,
+        1,
+    )
