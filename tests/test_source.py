@@ -49,3 +49,9 @@ def test_public_types_say_something(function):
         if parameter.kind is parameter.VAR_KEYWORD:
             del hints[parameter.name]
     assert [name for name, hint in hints.items() if hint is typing.Any] == []
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda f: f.__qualname__)
+def test_help_shows_type_aliases_by_name(function):
+    for parameter in inspect.signature(function).parameters.values():
+        assert len(str(parameter)) < 100

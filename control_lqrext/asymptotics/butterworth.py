@@ -1,5 +1,7 @@
 """The cheap-control limit of the LQR poles: Butterworth patterns and finite ends."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any

@@ -1,5 +1,7 @@
 """The high-gain limit of a multivariable root locus."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property

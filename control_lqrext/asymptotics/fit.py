@@ -1,5 +1,7 @@
 """Butterworth patterns, read off a computed locus."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -102,7 +104,7 @@ class ButterworthFit(Report):
         )
 
 
-def fit_butterworth(locus: "LqrLocus") -> ButterworthFit:
+def fit_butterworth(locus: LqrLocus) -> ButterworthFit:
     """Read the order, angles and radius of each pattern from the end of a locus.
 
     Against 1 / rho on log axes, a pattern of order k is a line of slope 1 / (2k).

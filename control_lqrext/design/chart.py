@@ -1,5 +1,7 @@
 """The metrics of a design against the control weight."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 

@@ -1,5 +1,7 @@
 """Tracking, sampling and delay, as forms of a plant."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..errors import LqrError

@@ -1,5 +1,7 @@
 """From weights to a controller that runs, with its closed loop and its metrics."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar

@@ -1,5 +1,7 @@
 """The controller of a design on another model of its plant."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any

@@ -1,5 +1,7 @@
 """The values of rho at which a design meets its specifications."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from functools import partial
 

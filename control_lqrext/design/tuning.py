@@ -1,5 +1,7 @@
 """Specifications in, weights out."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property

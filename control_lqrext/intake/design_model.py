@@ -1,5 +1,7 @@
 """A plant with integrators, a hold or a delay, and what a weight means for it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """The Kalman filter gain, with the arguments of python-control, verified."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import control

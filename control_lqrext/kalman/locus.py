@@ -1,5 +1,7 @@
 """The poles of the Kalman filter, as the LQR locus of the dual plant."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike

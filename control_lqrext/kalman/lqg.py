@@ -1,5 +1,7 @@
 """The margins of an LQR that acts on the estimate of a Kalman filter."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import control

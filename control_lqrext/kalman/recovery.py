@@ -1,5 +1,7 @@
 """Loop transfer recovery: noise at the plant input wins back the margins of the LQR."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace

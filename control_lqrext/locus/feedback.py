@@ -1,5 +1,7 @@
 """The root locus of a multivariable loop under one common gain."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -72,7 +74,7 @@ class MimoRootLocus(Locus):
     def _parameter(self) -> Array:
         return self.gains
 
-    def _again(self, values: Array | None) -> "MimoRootLocus":
+    def _again(self, values: Array | None) -> MimoRootLocus:
         return compute_feedback_locus(self._feedback, values)
 
     def _ends(self) -> Array:

@@ -1,5 +1,7 @@
 """The LQR poles as functions of the control weight rho."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -77,7 +79,7 @@ class LqrLocus(Locus):
     def _parameter(self) -> Array:
         return self.rho
 
-    def _again(self, values: Array | None) -> "LqrLocus":
+    def _again(self, values: Array | None) -> LqrLocus:
         return compute_locus(self._problem, values, type(self))
 
     def _poles_at(self, value: float) -> Array:

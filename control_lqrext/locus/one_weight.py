@@ -1,5 +1,7 @@
 """The LQR poles as one diagonal weight is raised."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -95,7 +97,7 @@ class WeightLocus(Locus):
     def _parameter(self) -> Array:
         return self.values
 
-    def _again(self, values: Array | None) -> "WeightLocus":
+    def _again(self, values: Array | None) -> WeightLocus:
         return compute_weight_locus(self._problem, self.signal, values)
 
     def gain(self, value: float) -> Array:

@@ -1,5 +1,7 @@
 """The rules by which a single-input LQR locus is sketched by hand."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any

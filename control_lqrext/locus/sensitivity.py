@@ -1,5 +1,7 @@
 """How the poles and eigenvectors move with rho, a gain, or the weights."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np

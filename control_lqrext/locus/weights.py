@@ -1,5 +1,7 @@
 """Which weight moves which pole."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import Any
 

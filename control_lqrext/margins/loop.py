@@ -1,5 +1,7 @@
 """Margins as values, and the ones that a loop really has."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cache
 from typing import Any

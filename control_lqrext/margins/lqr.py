@@ -1,5 +1,7 @@
 """What theory guarantees for an LQR loop, beside what the loop has."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar

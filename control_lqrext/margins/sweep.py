@@ -1,5 +1,7 @@
 """Margins as functions of the control weight."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The systems of Kalman's identity, as python-control objects."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 

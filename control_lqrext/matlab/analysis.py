@@ -1,5 +1,7 @@
 """Loci, margins, asymptotes and synthesis under short names."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """MATLAB's estimator designs, and the regulator that is made of one."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import control

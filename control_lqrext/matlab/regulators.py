@@ -1,5 +1,7 @@
 """MATLAB's regulator designs."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from numpy.typing import ArrayLike

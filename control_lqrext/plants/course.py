@@ -1,5 +1,7 @@
 """The plants of a first course, from physical parameters in SI units."""
 
+from __future__ import annotations
+
 import control
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """The plants of the worked examples in the literature."""
 
+from __future__ import annotations
+
 import control
 import numpy as np
 from numpy.typing import ArrayLike

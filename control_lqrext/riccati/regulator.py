@@ -1,5 +1,7 @@
 """Verified solutions of the LQR problem."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Eigenstructure assignment by state feedback."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 

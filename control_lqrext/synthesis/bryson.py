@@ -1,5 +1,7 @@
 """Bryson's rule: weights from the largest acceptable value of each signal."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Whether two pairs of weights lead to the same design."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias

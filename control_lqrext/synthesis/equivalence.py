@@ -1,5 +1,7 @@
 """Other weights that give the same gains, or the same asymptotes."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property

@@ -1,5 +1,7 @@
 """A nearby weight whose patterns are all of first order."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np

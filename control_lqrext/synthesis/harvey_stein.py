@@ -1,5 +1,7 @@
 """The weights that lead the LQR poles to chosen limits as control gets cheaper."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

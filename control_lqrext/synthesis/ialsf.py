@@ -1,5 +1,7 @@
 """The state feedback that leads the poles to chosen limits as its gain rises."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The inverse problem: the weights, if any, for which a given gain is optimal."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The weights whose LQR has the wanted poles."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A pair of weights, as a result."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 

@@ -1,5 +1,7 @@
 """The design chart: figures against rho, and the trade-off between the two costs."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control

@@ -1,5 +1,7 @@
 """The step response of a design, with its effort and its metrics."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control

@@ -1,5 +1,7 @@
 """The interactive designer."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from importlib import import_module
 from importlib.util import find_spec

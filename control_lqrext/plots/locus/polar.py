@@ -1,5 +1,7 @@
 """The magnitudes and angles of the LQR poles against 1 / rho."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control

@@ -1,5 +1,7 @@
 """The root locus plots."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, TypeAlias
 
 import control

@@ -1,5 +1,7 @@
 """Which weight to change, at a glance."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control

@@ -1,5 +1,7 @@
 """The Nyquist curve of an LQR loop, with the disk that it avoids."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control

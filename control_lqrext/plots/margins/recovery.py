@@ -1,5 +1,7 @@
 """The LQG loops of a recovery, as they approach the LQR loop."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control

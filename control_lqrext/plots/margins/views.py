@@ -1,5 +1,7 @@
 """The margins in three more views: gain and phase, frequency, and rho."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
