@@ -9,6 +9,30 @@ from .errors import warn
 
 T = TypeVar("T")
 
+# Release 0.1.0 also stored the values of these cached properties. They are computed anew.
+FORMERLY_CACHED = frozenset(
+    [
+        "Q",
+        "_eigenloci",
+        "arrival_angles",
+        "asymptotes",
+        "basis",
+        "channels",
+        "cross",
+        "departure_angles",
+        "finite_vectors",
+        "loop",
+        "mirror",
+        "poles",
+        "system",
+        "unseen_modes",
+        "whitening",
+        "without_cross_weight",
+        "zero_directions",
+        "zeros",
+    ]
+)
+
 
 class StoredSystem(NamedTuple):
     """A python-control system as plain data: a `StateSpace` cannot be pickled."""
@@ -65,8 +89,7 @@ class Stored:
             name = self._former_fields.get(stored_name, stored_name)
             if name in known:
                 vars(self)[name] = _unpacked(value)
-            # Release 0.1.0 also stored the values of cached properties.
-            elif name is not None and not hasattr(type(self), name):
+            elif name is not None and name not in FORMERLY_CACHED:
                 warn(
                     f"the stored {type(self).__name__} holds {name!r}, which this release "
                     "does not know: upgrade to the release that stored it",
