@@ -9,11 +9,12 @@ from .errors import warn
 
 T = TypeVar("T")
 
-# Release 0.1.0 also stored the values of these cached properties. They are computed anew.
+# Release 0.1.0 also stored these solvers and cached values. They are computed anew.
 FORMERLY_CACHED = frozenset(
     [
         "Q",
         "_eigenloci",
+        "_solver",
         "arrival_angles",
         "asymptotes",
         "basis",
