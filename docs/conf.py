@@ -14,7 +14,7 @@ extensions = [
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "examples"]
+exclude_patterns = ["_build", "examples", "figures"]
 templates_path = ["_templates"]
 default_role = "py:obj"
 html_theme = "furo"

@@ -116,7 +116,8 @@ def test_plants_are_the_published_ones(name):
 def test_readme_example(capsys):
     readme = (Path(__file__).parents[1] / "README.md").read_text()
     names = {}
-    exec(readme.split("```python")[1].split("```")[0], names)
+    for block in readme.split("```python")[1:]:
+        exec(block.split("```")[0], names)
     loop = names["loop"]
     assert loop.poles().real.max() < 0
     assert not any(loop.unused_signals())

@@ -1,5 +1,7 @@
 """What a design says of itself, against a plain simulation on the physical plant."""
 
+import textwrap
+
 import control
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from scipy.optimize import brentq
 import control_lqrext as lx
 from benchmarks.campaign.regressions import replay
 from benchmarks.campaign.simulation import Rig, metric_errors
-from tests.support import pole_error, seeds
+from tests.support import DATA, pole_error, seeds
 
 CART = lx.plants.cart_pendulum()
 MASS = lx.plants.double_integrator()
@@ -296,3 +298,21 @@ def test_a_free_integrator_goes_where_it_costs_least():
     plant = np.zeros((2, 2)), np.diag([1, 1e-4]), [1, 0]
     loop = lx.lqr_design(plant, [[1, 1], [1, 2]], [1, 1e-8]).closed_loop
     assert_allclose(np.linalg.solve(-loop.A, loop.B), [[1], [-0.5]])
+
+
+def test_the_equations_in_the_manual_are_those_of_the_controller():
+    page = (DATA.parents[1] / "docs" / "controller.rst").read_text()
+    code = textwrap.dedent(page.split(".. code-block:: python\n\n")[1].split("\n\n")[0])
+    plant = lx.sampled(lx.servo(FEEDTHROUGH), 0.1, delay=0.15)
+    design = lx.lqr_design(plant, **NOISE)
+    names = {"A": plant.A[:1], "B": plant.B[:1], "C": plant.C[:1], "D": plant.D[:1]}
+    names |= {"K": design.K, "Kr": design.Kr, "L": design.L, "dt": 0.1, "m": 1}
+    names |= {"estimate": [0.0], "z": [0.0], "past": [0.0, 0.0]}
+    readings = np.random.default_rng(0).standard_normal((10, 2, 1))
+    inputs = []
+    for r, y in readings:
+        names |= {"r": r, "y": y, "y_tracked": y}
+        exec(code, {"concatenate": np.concatenate}, names)
+        inputs.append(names["u"][0])
+    expected = control.forced_response(design.controller, U=readings[:, :, 0].T).outputs
+    assert_allclose(inputs, expected[0], atol=1e-12)

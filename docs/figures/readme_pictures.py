@@ -1,0 +1,16 @@
+"""Draw the README's pictures from its own code: `python docs/figures/readme_pictures.py`."""
+
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+ROOT = Path(__file__).parents[2]
+CODE_AND_PICTURE = re.compile(r"```python\n(.*?)```\s*!\[[^]]*]\(([^)]*)\)", re.DOTALL)
+
+if __name__ == "__main__":
+    names = {}
+    for code, path in CODE_AND_PICTURE.findall((ROOT / "README.md").read_text()):
+        exec(code, names)
+        plt.savefig(ROOT / path, dpi=80)
+        plt.close("all")
