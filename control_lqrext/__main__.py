@@ -20,7 +20,8 @@ def main(arguments: Sequence[str] = ()) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     path = _parser().parse_args(arguments).output
     plant = lx.plants.double_integrator(dt=1)
-    locus, margins = lx.lqr_locus_map(plant), lx.lqr_margins(plant, R=10)
+    locus = lx.lqr_locus_map(plant)
+    margins = lx.lqr_margins(plant, R=10)
     print(locus, lx.locus_rules(plant), sep="\n\n")
     print(f"\nAt rho = 10, K = {margins.K.round(4)}.\n{margins}")
     print(f"\nSaved {_save(_picture(locus, margins), path)}")
@@ -56,9 +57,10 @@ def _picture(locus: lx.LqrLocus, margins: lx.LqrMargins) -> Figure:
 
 def _save(figure: Figure, path: Path) -> Path:
     try:
-        path = (
-            path / PICTURE if path.is_dir() else path.with_suffix(path.suffix or ".png")
-        )
+        if path.is_dir():
+            path = path / PICTURE
+        elif not path.suffix:
+            path = path.with_suffix(".png")
         figure.savefig(path, dpi=130)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error

@@ -13,7 +13,7 @@ from types import FrameType
 import control
 
 _PACKAGE = str(Path(__file__).parent)
-_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class LqrError(ValueError):
@@ -90,21 +90,23 @@ def collected_warnings() -> Iterator[list[str]]:
 
     Unlike `warnings.catch_warnings`, this concerns one thread alone.
     """
-    doubts: list[str] = []
-    token = _doubts.set(doubts)
+    messages: list[str] = []
+    token = _collected.set(messages)
     try:
-        yield doubts
+        yield messages
     finally:
-        _doubts.reset(token)
+        _collected.reset(token)
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line of the user's own code, however deep the call is."""
-    if (doubts := _doubts.get()) is not None:
-        doubts.append(message)
+    collected = _collected.get()
+    if collected is not None:
+        collected.append(message)
         return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

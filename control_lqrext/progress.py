@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 
+# The seconds after which the bar appears.
 DELAY = 2.0
 
 
@@ -16,7 +17,8 @@ def progress(total: int | None) -> Iterator[Callable[[int], object]]:
     Only a terminal or a notebook shows the bar: a log file would fill up with it.
     """
     terminal = getattr(sys.stderr, "isatty", lambda: False)()
-    if total in (0, 1) or not terminal and "ipykernel" not in sys.modules:
+    is_watched = terminal or "ipykernel" in sys.modules
+    if total in (0, 1) or not is_watched:
         yield lambda count: None
         return
     # Without ipywidgets, tqdm.auto would complain before it falls back on a text bar.

@@ -12,7 +12,10 @@ from .numerics.systems.timebase import Timebase
 from .numerics.tolerances import NEGLIGIBLE, NOISE
 from .storage import Stored
 
+# A longer table is cut short.
 MAX_ROWS = 40
+# A real or imaginary part that is this small beside the other is rounding, and not printed.
+UNPRINTED_PART = 2 * NOISE
 
 
 def format_number(value: Any, digits: int = 4) -> str:
@@ -20,10 +23,10 @@ def format_number(value: Any, digits: int = 4) -> str:
     z = complex(value)
     if np.isnan(z):
         return "-"
-    if abs(z.imag) <= 2 * NOISE * abs(z.real) or np.isinf(z):
+    if abs(z.imag) <= UNPRINTED_PART * abs(z.real) or np.isinf(z):
         return f"{z.real + 0:.{digits}g}"
     imaginary = f"{abs(z.imag):.{digits}g}j"
-    if abs(z.real) <= 2 * NOISE * abs(z.imag):
+    if abs(z.real) <= UNPRINTED_PART * abs(z.imag):
         return f"-{imaginary}" if z.imag < 0 else imaginary
     return f"{z.real:.{digits}g} {'-' if z.imag < 0 else '+'} {imaginary}"
 
@@ -118,7 +121,10 @@ def arrays_html(**arrays: tuple[str, Any]) -> str:
 
 
 def without_round_off(X: Array) -> Array:
-    """Return a matrix to print, with zeros for rounding in both row and column."""
+    """Return a matrix to print, with its round-off set to zero.
+
+    An entry is round-off if it is negligible beside the largest of its row and its column.
+    """
     size = np.abs(X)
     largest = np.sqrt(size.max(axis=0) * size.max(axis=1, keepdims=True))
     return np.where(size > NEGLIGIBLE * largest, X, 0)

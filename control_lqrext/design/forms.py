@@ -44,7 +44,7 @@ def servo(
     Raises
     ------
     LqrError
-        If there are more such outputs than inputs, or one has a zero at rest.
+        If there are more such outputs than inputs, or one has a zero at s = 0.
 
     Examples
     --------
@@ -58,11 +58,11 @@ def servo(
         raise LqrError(
             "the plant is a servo already: list all outputs in one call of servo"
         )
-    base = physical_model(plant)
-    tracking = as_tracking(track, base, integral)
+    physical = physical_model(plant)
+    tracking = as_tracking(track, physical, integral)
     if isinstance(plant, DesignPlant):
-        return augmented(base, tracking, plant.dt, plant.delay)
-    return augmented(base, tracking)
+        return augmented(physical, tracking, plant.dt, plant.delay)
+    return augmented(physical, tracking)
 
 
 @takes_plant
@@ -80,8 +80,9 @@ def sampled(sys: PlantLike, dt: float, *, delay: float = 0) -> DesignPlant:
     dt : float
         The sample time.
     delay : float, optional
-        The time by which the input is late; any part or multiple of `dt`. The inputs
-        under way become the last states, oldest first. Q does not cover them.
+        The time by which the input is late; any part or multiple of `dt`. It adds states
+        that store the past inputs, after all others and oldest first. Q does not cover
+        them.
 
     Returns
     -------

@@ -206,6 +206,7 @@ def _slow_zero(problem: Problem, specifications: Specifications, best: Result) -
 
 
 def _range(interval: tuple[float, float]) -> str:
+    """Describe an interval of log(rho) that has at least one finite end."""
     low, high = np.exp(interval)
     if low and high < np.inf:
         return f"rho from {low:.4g} to {high:.4g}"
@@ -213,6 +214,8 @@ def _range(interval: tuple[float, float]) -> str:
 
 
 def _bounds(interval: tuple[float, float], met: dict[str, Intervals]) -> str:
+    """Describe an interval of log(rho), with the specification that sets each end."""
+
     def edge(x: float) -> str:
         name = next(name for name, found in met.items() if x in np.ravel(found))
         return f"{np.exp(x):.4g}" + (

@@ -214,9 +214,9 @@ def tune(specifications: Specifications, guess: Array | None) -> TunedWeights:
     plant = specifications.plant
     check_stabilizable(plant)
     if guess is not None:
-        with collected_warnings() as doubts, suppress(LqrError):
+        with collected_warnings() as warnings, suppress(LqrError):
             found = _verified(specifications, guess)
-            if found.met and not doubts:
+            if found.met and not warnings:
                 return found
     weights, met = search_weights(specifications, guess)
     if not met:

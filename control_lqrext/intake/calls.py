@@ -23,10 +23,13 @@ def is_matrix(value: Any) -> bool:
     if isinstance(value, control.InputOutputSystem):
         return False
     if isinstance(value, tuple | list):
-        flat = [_is_row(row) for row in value]
+        if not value:
+            return False
+        has_rows = all(map(_is_row, value))
         if isinstance(value, tuple):
-            return bool(value) and all(flat) and len(value[0]) == len(value)
-        return bool(value) and (all(flat) or all(map(_is_number, value)))
+            # A tuple may also be a plant (A, B), so it is A only if it is square.
+            return has_rows and len(value[0]) == len(value)
+        return has_rows or all(map(_is_number, value))
     return (
         isinstance(value, str)
         or _is_number(value)
@@ -36,6 +39,7 @@ def is_matrix(value: Any) -> bool:
 
 
 def _is_number(value: Any) -> bool:
+    """Tell a number of Python, NumPy or SymPy from anything with entries."""
     return (
         np.isscalar(value)
         or getattr(value, "is_Atom", False) is True

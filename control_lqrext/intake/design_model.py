@@ -1,4 +1,10 @@
-"""A plant with integrators, a hold or a delay, and what a weight means for it."""
+"""The design model: a plant with integrators, a hold or a delay, and its weights.
+
+Its states are the physical plant's x, the integrators z, and the delay states
+u[k-d], ..., u[k-1]. Under a hold, the user's weights are for the continuous plant, and the
+cost of one step is their integral over a sample. The Riccati equation then sees an ordinary
+discrete plant and cost.
+"""
 
 from __future__ import annotations
 
@@ -38,13 +44,15 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DesignPlant(Plant, Report):
-    """The result of `servo` and `sampled`, which every function takes as a plant.
+    """The result of `servo` and `sampled`, which the package takes as a plant.
+
+    It is no python-control system; `statespace` gives its matrices as one.
 
     Attributes
     ----------
     A, B, C, D : ndarray
-        The matrices for the states of the plant, then the integrators, then the inputs
-        that are still under way. The outputs are the plant's, then the integrators.
+        The matrices for the states of the plant, then the integrators, then the past
+        inputs that a delay stores. The outputs are the plant's, then the integrators.
     states, inputs, outputs : tuple of str
         The names of the signals.
     delay : float
@@ -81,8 +89,9 @@ class DesignPlant(Plant, Report):
 
     def _table(self) -> Table:
         rows = [
-            (kind, ", ".join(getattr(self, kind)))
-            for kind in ("states", "inputs", "outputs")
+            ("states", ", ".join(self.states)),
+            ("inputs", ", ".join(self.inputs)),
+            ("outputs", ", ".join(self.outputs)),
         ]
         if self._tracking:
             how = "integral action" if self._tracking.integral else "a reference gain"
@@ -95,7 +104,7 @@ class DesignPlant(Plant, Report):
 
 
 def physical_model(plant: Plant) -> Plant:
-    """Return the plant as the user gave it."""
+    """Return the physical plant as the user gave it, without integrators or hold."""
     return plant._base if isinstance(plant, DesignPlant) else plant
 
 
@@ -142,12 +151,12 @@ def refuse_sampled(plant: Plant, method: str) -> None:
 
 
 def augmented(
-    base: Plant, tracking: Tracking | None, dt: float = 0, delay: float = 0
+    physical: Plant, tracking: Tracking | None, dt: float = 0, delay: float = 0
 ) -> DesignPlant:
     """Add the integrators of `tracking`, and if `dt` is given a hold and a delay."""
-    plant = _sampled(base, dt, delay) if dt else base
+    plant = _sampled(physical, dt, delay) if dt else physical
     if tracking and tracking.integral:
-        plant = _with_integrators(plant, base, tracking)
+        plant = _with_integrators(plant, physical, tracking)
     if not all(np.isfinite(X).all() for X in plant.system):
         raise LqrError(
             f"the plant grows past all numbers within dt = {dt:g}: sample faster"
@@ -159,36 +168,36 @@ def augmented(
         frozen(plant.D),
         plant.time,
         distinct_names(plant.states),
-        base.inputs,
+        physical.inputs,
         distinct_names(plant.outputs),
-        base.name,
-        base.from_transfer_function,
+        physical.name,
+        physical.from_transfer_function,
         delay=delay,
-        _base=base,
+        _base=physical,
         _tracking=tracking,
     )
 
 
-def _sampled(base: Plant, dt: float, delay: float) -> Plant:
+def _sampled(physical: Plant, dt: float, delay: float) -> Plant:
     """Return a continuous plant at its samples, with u[k-d], ..., u[k-1] as last states."""
-    n, m = base.B.shape
+    n, m = physical.B.shape
     check_states(n + int(min(delay / dt, HUGE)) * m)
-    intervals = hold_intervals(base.A, base.B, dt, delay)
+    intervals = hold_intervals(physical.A, physical.B, dt, delay)
     # All rows are on (x, delay states, u).
     next_x = intervals[-1].end[:n]
     size = next_x.shape[1] - m
     shift_register = np.eye(size - n, size + m, n + m)
     A, B = np.hsplit(np.vstack([next_x, shift_register]), [size])
-    C, D = np.hsplit(np.hstack([base.C, base.D]) @ intervals[0].start, [size])
+    C, D = np.hsplit(np.hstack([physical.C, physical.D]) @ intervals[0].start, [size])
     ages = range((size - n) // m, 0, -1)
-    past = tuple(f"{name}_{age}" for age in ages for name in base.inputs)
-    states = base.states + past
-    return replace(base, A=A, B=B, C=C, D=D, time=Timebase(dt), states=states)
+    past = tuple(f"{name}_{age}" for age in ages for name in physical.inputs)
+    states = physical.states + past
+    return replace(physical, A=A, B=B, C=C, D=D, time=Timebase(dt), states=states)
 
 
-def _with_integrators(plant: Plant, base: Plant, tracking: Tracking) -> Plant:
-    """Insert z' = y, or z[k+1] = z[k] + dt y[k], after the states of `base`."""
-    n = base.n
+def _with_integrators(plant: Plant, physical: Plant, tracking: Tracking) -> Plant:
+    """Insert z' = y, or z[k+1] = z[k] + dt y[k], after the states of `physical`."""
+    n = physical.n
     q = len(tracking.names)
     at_n = [n] * q
     new = slice(n, n + q)
@@ -228,31 +237,40 @@ def unsampled(plant: Plant) -> Plant:
 
 
 def stage_factor(plant: Plant, root: Array) -> Array:
-    """Turn the cost |root (x, u)|^2 of the `unsampled` plant into that of one step."""
-    if not isinstance(plant, DesignPlant) or not has_hold(plant):
+    """Turn the cost |root (x, z, u)|^2 of the `unsampled` plant into that of one step.
+
+    The result U has a column for each state and input of `plant`. Under a hold,
+    |U (state, u)|^2 is the integral of the cost over a sample. Otherwise U is `root`.
+    """
+    if not has_hold(plant):
         return root
-    base, q = plant._base, integrators(plant)
-    n, rows = base.n, []
-    # Between samples the integrators stand still.
-    A, B = np.pad(base.A, (0, q)), np.pad(base.B, ((0, q), (0, 0)))
-    for duration, start, _ in hold_intervals(base.A, base.B, plant.dt, plant.delay):
-        start = np.insert(np.insert(start, [n] * q, 0, axis=0), [n] * q, 0, axis=1)
-        start[n : n + q, n : n + q] = np.eye(q)
-        rows.append(hold_cost_factor(A, B, root, duration) @ start)
+    model = physical_model(plant)
+    layout = layout_of(plant)
+    q = integrators(plant)
+    at_integrators = [model.n] * q
+    # Between the samples, the integrators are constant.
+    A = np.pad(model.A, (0, q))
+    B = np.pad(model.B, ((0, q), (0, 0)))
+    rows = []
+    for interval in hold_intervals(model.A, model.B, plant.time.dt, delay_of(plant)):
+        # This gives (x, z, acting input) at the start of the interval.
+        start = np.insert(interval.start, at_integrators, 0, axis=0)
+        start = np.insert(start, at_integrators, 0, axis=1)
+        start[layout.integrators, layout.integrators] = np.eye(q)
+        rows.append(hold_cost_factor(A, B, root, interval.duration) @ start)
     return compressed(np.vstack(rows))
 
 
 def stage_weight(plant: Plant, W: Array) -> Array:
-    """Do as `stage_factor` for a symmetric weight on (x, u), which may be indefinite."""
+    """Do as `stage_factor` for a symmetric weight on (x, z, u), which may be indefinite."""
     if not has_hold(plant):
         return W
+    # Write W as a difference of two semidefinite weights, which have factors.
     d = diagonal_scale(W)
     values, vectors = np.linalg.eigh(W / np.outer(d, d))
-    up, down = (
-        stage_factor(plant, (vectors * np.sqrt(x.clip(0))).T * d)
-        for x in (values, -values)
-    )
-    return up.T @ up - down.T @ down
+    positive = stage_factor(plant, (vectors * np.sqrt(values.clip(0))).T * d)
+    negative = stage_factor(plant, (vectors * np.sqrt((-values).clip(0))).T * d)
+    return positive.T @ positive - negative.T @ negative
 
 
 def effort_factor(plant: Plant) -> float:

@@ -26,17 +26,16 @@ class Feedback(Stored):
     @cached_property
     def loop(self) -> System:
         """The loop, broken where it has fewer signals: at more, it would be singular."""
-        plant, K = self.plant, self.K
-        if plant.p < plant.m:
-            B, D = cleaned_product(plant.B, K), cleaned_product(plant.D, K)
-            return System(plant.A, B, plant.C, D)
-        C, D = cleaned_product(K, plant.C), cleaned_product(K, plant.D)
-        return System(plant.A, plant.B, C, D)
+        A, B, C, D = self.plant.system
+        if self.plant.p < self.plant.m:
+            return System(A, cleaned_product(B, self.K), C, cleaned_product(D, self.K))
+        return System(A, B, cleaned_product(self.K, C), cleaned_product(self.K, D))
 
     def require_well_posed(self, gains: Array) -> None:
         """Refuse a gain at which the loop through the feedthrough has no solution."""
-        through = np.linalg.eigvals(self.loop.D)
-        singular = (np.abs(1 + np.outer(gains, through)) <= 2 * LAST_BITS).any(axis=1)
+        # The eigenvalues of I + gain K D, a row for each gain.
+        eigenvalues = 1 + np.outer(gains, np.linalg.eigvals(self.loop.D))
+        singular = (np.abs(eigenvalues) <= 2 * LAST_BITS).any(axis=1)
         if singular.any():
             raise LqrError(
                 f"the loop is not well posed at gain {gains[singular][0]:g}: I + gain K D "

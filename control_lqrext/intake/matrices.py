@@ -10,10 +10,16 @@ import scipy.sparse
 from ..errors import ArgumentError, DimensionError, LqrError
 from ..numerics.linalg.arrays import Array, is_diagonal, symmetric_part
 from ..numerics.linalg.square_roots import definiteness
-from ..numerics.tolerances import EPS, MAX_RANGE, NEGLIGIBLE, NULL
+from ..numerics.tolerances import EPS, MAX_RANGE
 
+# Dense methods take n^3 in time, and a locus holds its points times n in memory.
 MAX_STATES = 3000
 MAX_LOCUS_VALUES = 20_000_000
+# A weight may be asymmetric by so many roundings of the type that it was stored in.
+ASYMMETRY_ROUNDINGS = 16
+# It may always be so by these parts of the two diagonal entries, and of its largest entry.
+ASYMMETRY_OF_DIAGONAL = 1e-10
+ASYMMETRY_OF_LARGEST = 5e-13
 
 
 def as_array(
@@ -46,6 +52,7 @@ def as_array(
 def _matlab_entries(text: str) -> Any:
     """Split MATLAB's notation into rows of entries that `complex` can read."""
     text = re.sub(r"\.\.\..*\n|%.*", " ", text)  # a continued line, or a comment
+    # In "1 + 2i" the blanks do not separate entries.
     text = re.sub(
         r"(?<=[\d.])[ \t]+([+-])[ \t]+(?=[\d.]*(e[+-]?\d+)?[ij]\b)", r"\1", text
     )
@@ -53,6 +60,7 @@ def _matlab_entries(text: str) -> Any:
     rows = re.split(r"[;\n]|\]\s*,?\s*\[", text)
     entries: Any = [re.findall(r"[^\s,\[\]]+", row) for row in rows]
     entries = [row for row in entries if row]
+    # One row is a vector, and one entry a scalar.
     while isinstance(entries, list) and len(entries) == 1:
         entries = entries[0]
     return entries
@@ -146,7 +154,7 @@ def as_square(value: Any, name: str, size: int) -> Array:
     """Return a square matrix; a scalar is a multiple of I and a vector a diagonal."""
     array = as_array(value, name)
     if array.shape in ((), (size,)):
-        return array * np.eye(size) + 0.0
+        return array * np.eye(size) + 0.0  # adding zero removes negative zeros
     if array.shape != (size, size):
         raise DimensionError(
             f"{name} must be a {size} x {size} matrix, a diagonal of {size} entries "
@@ -199,9 +207,12 @@ def as_symmetric(value: Any, name: str, size: int) -> Array:
     W = as_square(value, name, size)
     if (W == W.T).all():
         return W
-    eps, d = precision(value), np.sqrt(np.abs(np.diag(W)))
-    allowed = max(NULL, 16 * size * eps) * np.outer(d, d)
-    allowed += max(NEGLIGIBLE / 2, 16 * eps) * np.abs(W).max(initial=0)
+    # A product such as C'WC is asymmetric by the rounding of its terms. Those are about as
+    # large as the diagonal, or as the largest entry where they have cancelled.
+    rounding = ASYMMETRY_ROUNDINGS * precision(value)
+    d = np.sqrt(np.abs(np.diag(W)))
+    allowed = max(ASYMMETRY_OF_DIAGONAL, size * rounding) * np.outer(d, d)
+    allowed += max(ASYMMETRY_OF_LARGEST, rounding) * np.abs(W).max(initial=0)
     wrong = np.argwhere(np.abs(W - W.T) > allowed)
     if len(wrong):
         i, j = wrong[0]
@@ -215,7 +226,8 @@ def as_symmetric(value: Any, name: str, size: int) -> Array:
 def as_definite(value: Any, name: str, size: int) -> Array:
     """Return a symmetric positive definite weight."""
     W = as_symmetric(value, name, size)
-    if (sign := definiteness(W)) <= 0:
+    sign = definiteness(W)
+    if sign <= 0:
         fault = "indefinite" if sign else "singular"
         raise LqrError(
             f"{name} is {fault}: it must be positive definite, with a positive "

@@ -1,4 +1,10 @@
-"""The noises of a Kalman filter, validated, as the dual of a regulator problem."""
+"""The noises of a Kalman filter, validated, as the dual of a regulator problem.
+
+The filter of x' = Ax + Gw, y = Cx + v is the regulator of the plant (A', C'), with the
+state weight G QN G', the input weight RN and the cross weight G NN. Its gain L is K'.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +22,8 @@ from .weights import as_input_weight, by_name, weight_factor
 
 def estimated(plant: Plant) -> Plant:
     """Return the part of a plant that a filter estimates: no integrator, and no delay."""
-    base = physical_model(plant)
-    return augmented(base, None, plant.time.dt) if has_hold(plant) else base
+    model = physical_model(plant)
+    return augmented(model, None, plant.time.dt) if has_hold(plant) else model
 
 
 def make_dual_problem(
@@ -32,45 +38,33 @@ def make_dual_problem(
 
     For the result of `sampled`, they are the intensities of continuous noises.
     """
-    base, QN = physical_model(plant), 1 if QN is None else QN
-    if G is None:
-        QN, entry = by_name(QN, "QN", base.states, 0), "every state"
-        if base.from_transfer_function and as_array(QN, "QN").size > 1:
-            raise LqrError(
-                "QN is noise on states, and a transfer function has none of its own: pass "
-                "a scalar, or a StateSpace system"
-            )
-    matrix = np.eye(base.n) if G is None else as_matrix(G, "G", rows=base.n)
-    if G is not None:
-        at_input = np.array_equal(matrix, base.B)
-        entry = "with the input, through B" if at_input else "through G"
-        QN = by_name(QN, "QN", base.inputs, 0) if at_input else QN
-    own = estimated(plant)
+    model = physical_model(plant)
+    G, QN, entry = _process_noise(model, G, 1 if QN is None else QN)
+    primal = estimated(plant)
     dual = Plant(
-        *own.system.transposed(),
-        own.time,
-        own.states,
-        own.outputs,
-        own.inputs,
-        own.name,
+        *primal.system.transposed(),
+        primal.time,
+        states=primal.states,
+        inputs=primal.outputs,
+        outputs=primal.inputs,
+        name=primal.name,
     )
-    covariance = as_symmetric(QN, "QN", matrix.shape[1])
-    root = weight_factor(dual, matrix.T, covariance, precision(QN))
+    covariance = as_symmetric(QN, "QN", G.shape[1])
+    root = weight_factor(dual, G.T, covariance, precision(QN))
     if root is None:
         raise LqrError("QN is indefinite: a covariance must be positive semidefinite")
-    RN = as_input_weight(
-        RN, dual, singular=own.time.discrete and unobservable == "error", name="RN"
-    )
-    M = noise_factor(plant, root @ matrix.T)
-    N = (
-        0 * dual.B
-        if NN is None
-        else matrix @ as_matrix(NN, "NN", matrix.shape[1], base.p)
-    )
+    # A discrete filter can use a perfect sensor, but its locus divides by RN.
+    may_be_singular = primal.time.discrete and unobservable == "error"
+    RN = as_input_weight(RN, dual, singular=may_be_singular, name="RN")
+    M = noise_factor(plant, root @ G.T)
+    N = np.zeros_like(dual.B)
+    if NN is not None:
+        N = G @ as_matrix(NN, "NN", G.shape[1], model.p)
     problem = Problem(
         dual,
         M,
-        np.zeros((len(M), base.p)),
+        np.zeros((len(M), model.p)),
+        # White noise of the intensity RN, averaged over a sample, has the variance RN / dt.
         RN / effort_factor(plant),
         N,
         wording=FILTER,
@@ -84,11 +78,32 @@ def make_dual_problem(
     return problem
 
 
+def _process_noise(
+    model: Plant, G: ArrayLike | None, QN: Any
+) -> tuple[Array, Any, str]:
+    """Return G, QN with any names resolved, and the words for where the noise enters."""
+    if G is None:
+        QN = by_name(QN, "QN", model.states, 0)
+        if model.from_transfer_function and as_array(QN, "QN").size > 1:
+            raise LqrError(
+                "QN is noise on states, and a transfer function has none of its own: pass "
+                "a scalar, or a StateSpace system"
+            )
+        return np.eye(model.n), QN, "every state"
+    matrix = as_matrix(G, "G", rows=model.n)
+    if np.array_equal(matrix, model.B):
+        return matrix, by_name(QN, "QN", model.inputs, 0), "with the input, through B"
+    return matrix, QN, "through G"
+
+
 def noise_factor(plant: Plant, root: Array) -> Array:
-    """Turn a factor of the process noise into that of one step."""
-    base = physical_model(plant)
-    return (
-        hold_cost_factor(base.A.T, base.B[:, :0], root, plant.time.dt)
-        if has_hold(plant)
-        else root
-    )
+    """Turn a factor of the process noise into that of one step.
+
+    Over a sample, the covariance W grows to the integral of exp(At) W exp(A't). That is the
+    sampled cost of the dual plant without inputs.
+    """
+    if not has_hold(plant):
+        return root
+    model = physical_model(plant)
+    no_inputs = np.zeros((model.n, 0))
+    return hold_cost_factor(model.A.T, no_inputs, root, plant.time.dt)

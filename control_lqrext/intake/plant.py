@@ -66,7 +66,7 @@ class Plant(Stored):
 
     def with_output(self, C: Array) -> "Plant":
         """Return the same plant with other outputs, and no feedthrough."""
-        outputs = tuple(f"y[{i}]" for i in range(len(C)))
+        outputs = _numbered("y", len(C))
         return replace(self, C=frozen(C), D=np.zeros((len(C), self.m)), outputs=outputs)
 
     @cached_property
@@ -83,16 +83,23 @@ def make_plant(sys: Any, dt: Any = None, *, allow_static: bool = False) -> Plant
     if isinstance(sys, tuple):
         return _from_matrices(sys, _timebase(None, dt), allow_static)
     sys = _linear(from_scipy(sys))
-    time, polynomials = _timebase(sys.dt, dt), isinstance(sys, control.TransferFunction)
-    matrices = realize(sys, time) if polynomials else (sys.A, sys.B, sys.C, sys.D)
-    plant = _from_matrices(matrices, time, allow_static)
+    time = _timebase(sys.dt, dt)
+    is_transfer_function = isinstance(sys, control.TransferFunction)
+    if is_transfer_function:
+        plant = _from_matrices(realize(sys, time), time, allow_static)
+        states = plant.states
+    else:
+        plant = _from_matrices((sys.A, sys.B, sys.C, sys.D), time, allow_static)
+        states = _names(sys.state_index, plant.states)
+    # python-control calls a system without a name "sys[3]" or the like.
+    has_name = not re.match(r"sys\[\d*\]", sys.name)
     return replace(
         plant,
-        states=_names({} if polynomials else sys.state_index, plant.states),
+        states=states,
         inputs=_names(sys.input_index, plant.inputs),
         outputs=_names(sys.output_index, plant.outputs),
-        name=None if re.match(r"sys\[\d*\]", sys.name) else sys.name,
-        from_transfer_function=polynomials,
+        name=sys.name if has_name else None,
+        from_transfer_function=is_transfer_function,
     )
 
 
@@ -135,26 +142,35 @@ def _from_matrices(
     A = _state_matrix(matrices[0], allow_static)
     n = len(A)
     B = as_matrix(matrices[1], "B", rows=n)
-    C, D = (*matrices[2:], None, None)[:2]
+    m = B.shape[1]
+    C = matrices[2] if len(matrices) > 2 else None
     C = np.eye(n) if C is None else as_matrix(C, "C", columns=n)
-    m, p = B.shape[1], len(C)
+    p = len(C)
     if m == 0:
         raise DimensionError("the system has no inputs: B needs at least one column")
+    D = matrices[3] if len(matrices) > 3 else None
     if D is None or (np.ndim(D) == 0 and not as_array(D, "D").any()):
         D = np.zeros((p, m))
     D = as_matrix(D, "D", p, m)
-    names: dict[str, Any] = {
-        kind: tuple(f"{letter}[{i}]" for i in range(count))
-        for kind, letter, count in (
-            ("states", "x", n),
-            ("inputs", "u", m),
-            ("outputs", "y" if len(matrices) > 2 else "x", p),
-        )
-    }
-    return Plant(frozen(A), frozen(B), frozen(C), frozen(D), time, **names)
+    return Plant(
+        frozen(A),
+        frozen(B),
+        frozen(C),
+        frozen(D),
+        time,
+        states=_numbered("x", n),
+        inputs=_numbered("u", m),
+        # Without a C, the outputs are the states.
+        outputs=_numbered("y" if len(matrices) > 2 else "x", p),
+    )
+
+
+def _numbered(letter: str, count: int) -> Names:
+    return tuple(f"{letter}[{i}]" for i in range(count))
 
 
 def _state_matrix(value: Any, allow_static: bool) -> Array:
+    # The size is checked before the value is converted, which would take the memory.
     size = len(value) if isinstance(value, list | tuple) else 0
     check_states(max((size, *getattr(value, "shape", ()))))
     A = np.atleast_2d(as_array(value, "A"))
@@ -175,9 +191,9 @@ def _timebase(own: Any, given: Any) -> Timebase:
         given = bool(given)
     if own is None or given is None:
         return Timebase(own or given or 0)
-    if bool(own) != bool(given) or (
-        own is not True and given is not True and own != given
-    ):
+    # True stands for a discrete system whose sample time is not said.
+    both_have_times = own is not True and given is not True
+    if bool(own) != bool(given) or (both_have_times and own != given):
         raise LqrError(
             f"the system has dt = {own}, but dt = {given} was passed: drop the "
             "keyword, or sample the system with control.c2d"

@@ -42,8 +42,8 @@ OnUnobservable = Literal["error", "warn", "ignore"]
 class Wording(NamedTuple):
     """How to name hidden modes to the user of a regulator, or of a filter."""
 
-    unreached: str
-    unseen: str
+    uncontrollable: str
+    unobservable: str
     cure: str
 
 
@@ -63,15 +63,30 @@ FILTER = Wording(
 
 @dataclass(frozen=True, eq=False)
 class Problem(Stored):
-    """A plant and the cost |Mx + Fu|^2 + 2x'Nu + rho u'Ru.
+    """A plant, and the cost |Mx + Fu|^2 + 2x'Nu + rho u'Ru of one moment or step.
 
-    F is the weighted feedthrough of an output weight, and N the user's cross weight.
-    A state weight that was allowed to be indefinite has no factor: it stands in
-    `indefinite_Q`, and M has no rows. `M_noise` says how many roundings M
-    is off by, where it comes from a singular weight. R may be singular in discrete time,
-    where the caller allows it. The dual problem of a filter says in `noise_entry` where
-    the process noise enters. Where the user's input weight had to go into F, with a cross
-    weight under `sampled`, R is zero and `given_R` keeps it.
+    The state weight is kept as its factor M, since forming Q = M'M would lose the small
+    weights beside the large ones.
+
+    Attributes
+    ----------
+    M, F
+        The weighted output is Mx + Fu. F comes from feedthrough or from sampling.
+    R, N
+        The user's input weight and cross weight. R may be singular in discrete time, where
+        the caller allows that.
+    indefinite_Q
+        A state weight that was allowed to be indefinite. It has no factor, so M has no
+        rows.
+    wording
+        How errors speak of this problem: as a regulator's or as a filter's.
+    M_noise
+        By how many roundings M may be off, where it is the factor of a singular weight.
+    noise_entry
+        For the dual problem of a filter, a sentence on where the process noise enters.
+    given_R
+        With a cross weight under `sampled`, the user's R goes into F and R is zero. This
+        keeps it.
     """
 
     plant: Plant
@@ -124,7 +139,9 @@ class Problem(Stored):
         """Return the whole weight on (x, u) for each rho."""
         n, m = self.B.shape
         W = np.empty((len(rho), n + m, n + m))
-        W[:, :n, :n], W[:, :n, n:], W[:, n:, :n] = self.Q, self.cross, self.cross.T
+        W[:, :n, :n] = self.Q
+        W[:, :n, n:] = self.cross
+        W[:, n:, :n] = self.cross.T
         W[:, n:, n:] = rho[:, None, None] * self.R + self.F.T @ self.F
         return W
 
@@ -142,13 +159,16 @@ class Problem(Stored):
     def without_cross_weight(self) -> "Problem | None":
         """The problem at rho = 1 after the feedback that absorbs N.
 
-        It is None if the cost is indefinite, or an input is free.
+        With the whole weights, u = v - R^-1 N'x leaves the plant A - B R^-1 N' and a cost
+        without a cross term, whose closed loop is the same. The result is None if the cost
+        is indefinite, or if some input costs nothing.
         """
         if self.indefinite_Q is not None:
             return None
         if not self.N.any() and definiteness(self.R) > 0:
             return self
-        cross, R = self.cross, self.input_weight()
+        cross = self.cross
+        R = self.input_weight()
         if definiteness(R) <= 0:
             return None
         root = semidefinite_factor(np.block([[self.Q, cross], [cross.T, R]]))
@@ -158,27 +178,31 @@ class Problem(Stored):
         on_x, on_u = np.hsplit(root, [self.plant.n])
         M = difference(on_x, on_u, feedback)
         plant = replace(self.plant, A=difference(self.A, self.B, feedback))
-        return Problem(plant, M, 0 * on_u, R, 0 * self.N)
+        return Problem(plant, M, np.zeros_like(on_u), R, np.zeros_like(self.N))
 
     @cached_property
     def is_semidefinite(self) -> bool:
         """Whether the cost is never negative."""
-        if self.indefinite_Q is not None or not self.N.any():
-            return self.indefinite_Q is None
+        if self.indefinite_Q is not None:
+            return False
+        if not self.N.any():
+            return True
         whole = np.block([[self.Q, self.cross], [self.cross.T, self.input_weight()]])
         return semidefinite_factor(whole) is not None
 
     @cached_property
     def unobservable_modes(self) -> str:
         """Names the modes on the stability boundary that the cost does not see."""
-        plain, time = self.without_cross_weight, self.time
+        plain = self.without_cross_weight
+        time = self.time
         if plain is None or not time.on_boundary(plain.plant.poles).any():
             return ""
+        # By duality, these are the modes that Mx does not contain.
         modes = uncontrollable_modes(plain.A.T, plain.M.T, time)
         modes = modes[time.on_boundary(modes)]
         if not modes.size:
             return ""
-        fault = self.wording.unseen.format(format_modes(modes, time))
+        fault = self.wording.unobservable.format(format_modes(modes, time))
         return f"{fault}, on the {time.boundary_name}"
 
     def require_observable_modes(self) -> None:
@@ -226,10 +250,8 @@ def read_problem(
     """Validate the weights of a plant, but not yet that a solution exists."""
     weight, name, _, C, D = weighted_signals(plant, Q, Qy)
     W = as_symmetric(weight, name, len(C))
-    R, N = (
-        as_input_weight(R, plant, singular and plant.time.discrete),
-        as_cross_weight(N, plant),
-    )
+    R = as_input_weight(R, plant, singular and plant.time.discrete)
+    N = as_cross_weight(N, plant)
     root = weight_factor(plant, C, W, precision(weight)) if len(W) else W
     if root is None and not indefinite:
         raise LqrError(
@@ -238,39 +260,44 @@ def read_problem(
             "equivalent weights, use lqr(..., indefinite=True)"
         )
     signals = np.concatenate([C, D], axis=1)
-    if root is None or has_hold(plant) and N.any():
-        whole = signals.T @ W @ signals + np.block(
-            [[np.zeros((len(N),) * 2), N], [N.T, R]]
-        )
-        problem = _from_whole_weight(plant, whole, factored=root is not None)
-        problem = replace(problem, given_R=frozen(R))
-    else:
-        factor = frozen(stage_factor(plant, root @ signals))
-        M, F = factor[:, : plant.n], factor[:, plant.n :]
-        noise = (
-            factor_noise(root) * precision(weight) / EPS if len(root) < len(W) else 1
-        )
-        N = np.pad(N, ((0, plant.n - len(N)), (0, 0))) if len(N) < plant.n else N
-        problem = Problem(
-            plant, M, F, frozen(R * effort_factor(plant)), frozen(N), M_noise=noise
-        )
-    return problem
+    # The cost can stay in factors unless it is indefinite, or sampling mixes N into it.
+    if root is None or (has_hold(plant) and N.any()):
+        no_state_weight = np.zeros((len(N), len(N)))
+        whole = signals.T @ W @ signals + np.block([[no_state_weight, N], [N.T, R]])
+        problem = _from_whole_weight(plant, whole, may_be_factored=root is not None)
+        return replace(problem, given_R=frozen(R))
+
+    factor = frozen(stage_factor(plant, root @ signals))
+    M = factor[:, : plant.n]
+    F = factor[:, plant.n :]
+    is_singular = len(root) < len(W)
+    noise = factor_noise(root) * precision(weight) / EPS if is_singular else 1
+    if len(N) < plant.n:
+        N = np.pad(
+            N, ((0, plant.n - len(N)), (0, 0))
+        )  # the delay states have no weight
+    return Problem(
+        plant, M, F, frozen(R * effort_factor(plant)), frozen(N), M_noise=noise
+    )
 
 
-def _from_whole_weight(plant: Plant, whole: Array, factored: bool) -> Problem:
+def _from_whole_weight(plant: Plant, whole: Array, may_be_factored: bool) -> Problem:
     """Return the problem of one weight on (x, u), of which rho scales no part alone."""
-    n, root = plant.n, semidefinite_factor(whole) if factored else None
+    n = plant.n
+    root = semidefinite_factor(whole) if may_be_factored else None
     if root is not None:
         M, F = map(frozen, np.hsplit(stage_factor(plant, root), [n]))
-        return Problem(plant, M, F, np.zeros((plant.m, plant.m)), 0 * plant.B)
+        return Problem(
+            plant, M, F, np.zeros((plant.m, plant.m)), np.zeros_like(plant.B)
+        )
     W = stage_weight(plant, whole)
     return Problem(
         plant,
-        plant.C[:0],
-        plant.D[:0],
-        frozen(W[n:, n:]),
-        frozen(W[:n, n:]),
-        frozen(W[:n, :n]),
+        M=np.zeros((0, n)),
+        F=np.zeros((0, plant.m)),
+        R=frozen(W[n:, n:]),
+        N=frozen(W[:n, n:]),
+        indefinite_Q=frozen(W[:n, :n]),
     )
 
 
@@ -278,17 +305,18 @@ def make_output_problem(
     plant: Plant, Q: ArrayLike | None, R: ArrayLike | None, N: ArrayLike | None
 ) -> Problem:
     """Validate the cost y'Qy + u'Ru + 2y'Nu, in which only the whole must be definite."""
-    C, D = plant.C, plant.D
+    _, _, C, D = plant.system
     crossed = N is not None and as_array(N, "N").any()
-    N = as_matrix(N, "N", plant.p, plant.m) if crossed else 0 * D
+    N = as_matrix(N, "N", plant.p, plant.m) if crossed else np.zeros_like(D)
     Q = as_symmetric(1 if Q is None else Q, "Q", plant.p)
     R = as_symmetric(1 if R is None else R, "R", plant.m)
     if not crossed and (not D.any() or np.linalg.eigvalsh(R)[0] > 0):
         return make_problem(plant, R=R, Qy=Q, singular=True)
+    # Putting in y = Cx + Du moves the feedthrough into the input and cross weights.
     whole = as_definite(
         R + D.T @ Q @ D + D.T @ N + N.T @ D, "R + D'QD + D'N + N'D", plant.m
     )
-    strict = replace(plant, D=0 * D, from_transfer_function=False)
+    strict = replace(plant, D=np.zeros_like(D), from_transfer_function=False)
     return make_problem(strict, R=whole, N=C.T @ (Q @ D + N), Qy=Q)
 
 
@@ -319,7 +347,7 @@ def check_stabilizable(
     if not modes.size and M is not None and len(M):
         modes = modes_reached_by_noise(plant.A, plant.B, M, plant.time)
     if modes.size:
-        raise LqrError(wording.unreached.format(format_modes(modes, plant.time)))
+        raise LqrError(wording.uncontrollable.format(format_modes(modes, plant.time)))
 
 
 def require_continuous(plant: Plant, method: str) -> None:

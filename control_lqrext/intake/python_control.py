@@ -49,6 +49,7 @@ def with_integral_action(plant: Plant, C: Any) -> Plant:
             f"for integral action you must pass an array: {error}"
         ) from None
     names = tuple(f"integral_action[{i}]" for i in range(len(rows)))
+    # Our integrators multiply by dt, which python-control's do not.
     tracking = Tracking(
         rows / (plant.time.dt or 1), np.zeros((len(rows), plant.m)), names, True
     )

@@ -23,11 +23,8 @@ Track: TypeAlias = str | Sequence[str | int] | ArrayLike | None
 def as_tracking(track: Any, plant: Plant, integral: bool) -> Tracking:
     """Validate the signals to track; all outputs by default."""
     chosen = range(plant.p) if track is None else track
-    if (
-        isinstance(chosen, int | np.integer)
-        or isinstance(chosen, str)
-        and not _is_text_matrix(chosen)
-    ):
+    is_name = isinstance(chosen, str) and not _is_text_matrix(chosen)
+    if is_name or isinstance(chosen, int | np.integer):
         chosen = [chosen]
     if _lists_signals(chosen, plant):
         names, rows = zip(*(_signal(item, plant) for item in chosen))
@@ -39,18 +36,21 @@ def as_tracking(track: Any, plant: Plant, integral: bool) -> Tracking:
             )
         C = as_matrix(track, "track", columns=plant.n)
         D = np.zeros((len(C), plant.m))
-        names = tuple(
-            plant.states[row.argmax()]
-            if np.count_nonzero(row) == row.max() == 1
-            else f"y[{i}]"
-            for i, row in enumerate(C)
-        )
+        names = tuple(_row_name(row, i, plant) for i, row in enumerate(C))
     tracking = Tracking(frozen(C), frozen(D), names, bool(integral))
     check_trackable(plant, tracking)
     return tracking
 
 
+def _row_name(row: Array, index: int, plant: Plant) -> str:
+    """Name a row on the state: after the state, if it picks out just one."""
+    if np.count_nonzero(row) == 1 and row.max() == 1:
+        return plant.states[row.argmax()]
+    return f"y[{index}]"
+
+
 def _is_text_matrix(text: str) -> bool:
+    """Tell MATLAB's notation for a matrix, such as "1 0 0", from a name."""
     return bool(re.fullmatch(r"[-+\d.eE,;\[\]\s]*\d[\]\s.]*", text))
 
 
@@ -75,6 +75,7 @@ def _lists_signals(chosen: Any, plant: Plant) -> bool:
 
 
 def _signal(item: str | int, plant: Plant) -> tuple[str, Array]:
+    """Return the name of an output or a state, and its row on (x, u)."""
     if isinstance(item, str) and item not in plant.outputs:
         if item in plant.states and not plant.from_transfer_function:
             return item, np.eye(plant.n + plant.m)[plant.states.index(item)]

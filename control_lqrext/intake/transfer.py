@@ -24,14 +24,17 @@ def from_scipy(sys: Any) -> Any:
         return control.ss(*matrices, sys.dt or 0, remove_useless_states=False)
     if isinstance(sys, scipy.signal.ZerosPolesGain):
         check_states(len(sys.poles))
-        num, den = sys.gain * np.poly(sys.zeros), np.poly(sys.poles)
+        numerator = sys.gain * np.poly(sys.zeros)
+        denominator = np.poly(sys.poles)
     elif isinstance(sys, scipy.signal.TransferFunction):
-        num, den = sys.num, sys.den
+        numerator = sys.num
+        denominator = sys.den
     else:
         return sys
-    rows = [[row] for row in np.atleast_2d(as_array(num, "the numerator"))]
+    # SciPy allows several outputs over one denominator.
+    rows = [[row] for row in np.atleast_2d(as_array(numerator, "the numerator"))]
     return control.tf(
-        rows, [[as_array(den, "the denominator")]] * len(rows), sys.dt or 0
+        rows, [[as_array(denominator, "the denominator")]] * len(rows), sys.dt or 0
     )
 
 
@@ -48,19 +51,20 @@ def realize(tf: control.TransferFunction, time: Timebase) -> System:
         ]
         for rows in zip(tf.num_array, tf.den_array)
     ]
-    flat = [(top, bottom) for row in entries for top, bottom in row]
-    if any(len(top) > len(bottom) for top, bottom in flat):
+    channels = [(num, den) for row in entries for num, den in row]
+    if any(len(num) > len(den) for num, den in channels):
         raise LqrError(
             "the transfer function is improper: it has more zeros than poles, "
             "so no state-space form; add the missing fast poles"
         )
     matrix = TransferMatrix(entries, time)  # type: ignore[arg-type]
-    check_states(sum(len(bottom) - 1 for *_, bottom in matrix.columns()))
+    check_states(sum(len(den) - 1 for *_, den in matrix.columns()))
     if tf.issiso():
-        return single_channel(*flat[0])
+        return single_channel(*channels[0])
     ours = matrix.minimal()
+    # `control.ss` is tried only where it would keep every coefficient.
     if all(
-        abs(top[0]) > SCIPY_DROPS * abs(bottom[0]) for top, bottom in flat if top.any()
+        abs(num[0]) > SCIPY_DROPS * abs(den[0]) for num, den in channels if num.any()
     ):
         found = control.ss(tf, remove_useless_states=False)
         theirs = System(found.A, found.B, found.C, found.D)

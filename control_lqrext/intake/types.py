@@ -19,10 +19,10 @@ PlantLike: TypeAlias = (
     | Plant
 )
 
-#: A wished eigenvector: its entries, or some of them by the names of the states.
+#: A desired eigenvector: its entries, or some of them by the names of the states.
 DesiredVector: TypeAlias = ArrayLike | Mapping[str, complex] | None
 
-#: A matrix with a column for each pole, a wish for each pole, or wishes by pole.
+#: A matrix with a column for each pole, a vector for each pole, or vectors by pole.
 DesiredVectors: TypeAlias = (
     DesiredVector | Sequence[DesiredVector] | Mapping[complex, DesiredVector]
 )

@@ -53,7 +53,8 @@ def by_name(value: Any, name: str, signals: Names, default: float) -> Any:
     """Turn a dict by signal name into a list; anything else passes through."""
     if not isinstance(value, Mapping):
         return value
-    if unknown := [key for key in value if key not in signals]:
+    unknown = [key for key in value if key not in signals]
+    if unknown:
         raise LqrError(
             f"{name} names {unknown[0]!r}, which is not among {', '.join(signals)}"
         )
@@ -68,20 +69,9 @@ def weighted_signals(plant: Plant, Q: Any, Qy: Any) -> Weighted:
         return Weighted(weight, "Qy", plant.outputs, plant.C, plant.D)
     if Qy is not None:
         raise LqrError("give the state weight Q or the output weight Qy, not both")
-    signals, rows = plant.states, np.eye(plant.n, plant.n + plant.m)
     if isinstance(Q, Mapping):
-        # A name that is no state's may be an output's.
-        own = physical_model(plant).n if plant.from_transfer_function else 0
-        signals, rows = signals[own:], rows[own:]
-        more = [
-            i
-            for i, name in enumerate(plant.outputs)
-            if name in Q and name not in signals
-        ]
-        signals += tuple(plant.outputs[i] for i in more)
-        rows = np.vstack([rows, np.hstack([plant.C, plant.D])[more]])
-        by_name(Q, "Q", tuple(dict.fromkeys(signals + plant.outputs)), 0)
-    elif (
+        return _weighted_by_name(plant, Q)
+    if (
         plant.from_transfer_function
         and not isinstance(Q, RealizationWeight)
         and as_array(Q, "Q").size > 1
@@ -91,7 +81,22 @@ def weighted_signals(plant: Plant, Q: Any, Qy: Any) -> Weighted:
             "the output with Qy=, or pass a StateSpace system. A Q that this package "
             "returned is taken as it is, but not after numpy.array"
         )
-    C, D = rows[:, : plant.n], rows[:, plant.n :]
+    return Weighted(Q, "Q", plant.states, np.eye(plant.n), np.zeros_like(plant.B))
+
+
+def _weighted_by_name(plant: Plant, Q: Mapping[str, float]) -> Weighted:
+    """Return a weight on the states, and on any outputs that it names besides."""
+    # Of a transfer function's states, only the integrators of a servo can be named.
+    first = physical_model(plant).n if plant.from_transfer_function else 0
+    states = plant.states[first:]
+    # This refuses an unknown name with the list of all that could be meant.
+    by_name(Q, "Q", tuple(dict.fromkeys(states + plant.outputs)), 0)
+    outputs = [
+        i for i, name in enumerate(plant.outputs) if name in Q and name not in states
+    ]
+    signals = states + tuple(plant.outputs[i] for i in outputs)
+    C = np.vstack([np.eye(plant.n)[first:], plant.C[outputs]])
+    D = np.vstack([np.zeros((len(states), plant.m)), plant.D[outputs]])
     return Weighted(by_name(Q, "Q", signals, 0), "Q", signals, C, D)
 
 
@@ -110,7 +115,7 @@ def as_input_weight(
 def as_cross_weight(N: Any, plant: Plant) -> Array:
     """Return N, for the states that Q covers."""
     n = len(weighted_states(plant))
-    if N is None or np.ndim(N) == 0 and not as_array(N, "N").any():
+    if N is None or (np.ndim(N) == 0 and not as_array(N, "N").any()):
         return np.zeros((n, plant.m))
     if plant.from_transfer_function and as_array(N, "N").any():
         raise LqrError(
@@ -128,11 +133,20 @@ def weight_factor(plant: Plant, C: Array, W: Array, eps: float = EPS) -> Array |
     root = semidefinite_factor(W, eps)
     if root is None or len(root) == len(W):
         return root
-    kept, least = root.T @ root, eps**0.5
+    # The factor has dropped a part of W. That is harmless if each entry of that part is
+    # small beside its own diagonal entries.
+    kept = root.T @ root
+    dropped = W - kept
+    negligible = eps**0.5
     sizes = np.sqrt(kept.diagonal())
-    if (np.abs(W - kept) <= least * sizes * sizes[:, None]).all():
+    if (np.abs(dropped) <= negligible * sizes * sizes[:, None]).all():
         return root
-    A, C = plant.time.rate_matrix(plant.A), np.pad(C, ((0, 0), (0, plant.n - len(C.T))))
-    C = C * system_scaling(System(A, plant.B, root @ C, np.zeros((len(root), plant.m))))
-    dropped, whole = (np.abs(C.T @ X @ C).max() for X in (W - kept, kept))
-    return root if dropped <= least * whole else None
+    # Otherwise it must be small as a weight on the balanced states.
+    C = np.pad(C, ((0, 0), (0, plant.n - C.shape[1])))
+    no_feedthrough = np.zeros((len(root), plant.m))
+    system = System(plant.time.rate_matrix(plant.A), plant.B, root @ C, no_feedthrough)
+    C = C * system_scaling(system)
+    is_small = (
+        np.abs(C.T @ dropped @ C).max() <= negligible * np.abs(C.T @ kept @ C).max()
+    )
+    return root if is_small else None

@@ -44,10 +44,10 @@ class Controller(Stored):
     @property
     def states(self) -> Names:
         """The names of its states: the integrators, the past inputs and the estimates."""
-        base = physical_model(self.design_model)
-        names = self.design_model.states[base.n :]
+        physical = physical_model(self.design_model)
+        names = self.design_model.states[physical.n :]
         if self.L is not None:
-            names += tuple(f"estimate_{name}" for name in base.states)
+            names += tuple(f"estimate_{name}" for name in physical.states)
         return names
 
     @property
@@ -66,28 +66,28 @@ class Controller(Stored):
         adds L (y - C x - D u) to the estimate, which in discrete time is the predictor.
         """
         model = self.design_model
-        base = physical_model(model)
+        physical = physical_model(model)
         layout = layout_of(model)
         size = len(self.states)
         references = len(self.references)
-        measurements = base.n if self.L is None else base.p
+        measurements = physical.n if self.L is None else physical.p
         sample_time = model.time.dt or 1
 
         # Each signal is a matrix on (states of the controller, r, measurements).
         unit = np.eye(size + references + measurements)
-        memory = unit[: model.n - base.n]
-        estimate = unit[model.n - base.n : size]
+        memory = unit[: model.n - physical.n]
+        estimate = unit[model.n - physical.n : size]
         r = unit[size : size + references]
         y = unit[size + references :]
         state = np.vstack([y if self.L is None else estimate, memory])
         u = self.Kr @ r - self.K @ state
 
         update = model.A @ state + model.B @ u
-        if references and layout.integrators.stop > base.n:
+        if references and layout.integrators.stop > physical.n:
             update[:, layout.integrators] -= sample_time * r
-        rows = [update[:, base.n :]]
+        rows = [update[:, physical.n :]]
         if self.L is not None:
-            innovation = y - model.C[: base.p] @ state - model.D[: base.p] @ u
+            innovation = y - model.C[: physical.p] @ state - model.D[: physical.p] @ u
             # This turns the integral of an estimate into that of the measurement.
             measured = _tracked_from_outputs(model)
             update[:, layout.integrators] += sample_time * measured @ innovation
@@ -99,14 +99,14 @@ class Controller(Stored):
 
     def statespace(self) -> control.StateSpace:
         """Return the first controller of the batch, with named signals."""
-        base = physical_model(self.design_model)
-        measurements = base.states if self.L is None else base.outputs
+        physical = physical_model(self.design_model)
+        measurements = physical.states if self.L is None else physical.outputs
         return state_space(
             self.realization.member(0),
             self.design_model.time.dt,
             states=self.states,
             inputs=self.references + measurements,
-            outputs=base.inputs,
+            outputs=physical.inputs,
         )
 
     def unmeasured_integrals(self) -> Names:
@@ -136,11 +136,11 @@ def regulator(design_model: Plant, K: Array, L: Array | None = None) -> Controll
 
 def _tracked_from_outputs(design_model: Plant) -> Array:
     """Return the combination of the outputs that each integrator sums; zero for none."""
-    base = physical_model(design_model)
+    physical = physical_model(design_model)
     tracking = tracking_of(design_model)
     if tracking is None or not tracking.integral:
-        return np.zeros((0, base.p))
-    outputs = np.hstack([base.C, base.D])
+        return np.zeros((0, physical.p))
+    outputs = np.hstack([physical.C, physical.D])
     tracked = np.hstack([tracking.C, tracking.D])
     combinations = np.linalg.lstsq(unit_columns(outputs.T), tracked.T)[0].T
     combinations /= np.linalg.norm(outputs, axis=1) + TINY
@@ -148,7 +148,7 @@ def _tracked_from_outputs(design_model: Plant) -> Array:
     for combination, signal in zip(combinations, tracked):
         same = (outputs == signal).all(axis=1)
         if same.any():
-            combination[:] = np.eye(base.p)[same.argmax()]
+            combination[:] = np.eye(physical.p)[same.argmax()]
     residual = np.linalg.norm(combinations @ outputs - tracked, axis=1)
     is_exact = residual <= NULL * np.linalg.norm(tracked, axis=1)
     return combinations * is_exact[:, None]

@@ -14,15 +14,17 @@ def holding_states(design_model: Plant, tracking: Tracking) -> SteadyStates:
 
     The integrators of the design model are zero in them, and its past inputs equal u.
     """
-    base = physical_model(design_model)
-    F = base.time.rate_matrix(base.A)
-    of_plant = steady_states(System(F, base.B, tracking.C, tracking.D))
+    physical = physical_model(design_model)
+    F = physical.time.rate_matrix(physical.A)
+    of_plant = steady_states(System(F, physical.B, tracking.C, tracking.D))
 
     layout = layout_of(design_model)
-    copies_of_u = (design_model.n - layout.delays.start) // base.m + 1
-    lift = np.zeros((design_model.n + base.m, base.n + base.m))
-    lift[layout.plant, : base.n] = np.eye(base.n)
-    lift[layout.delays.start :, base.n :] = np.tile(np.eye(base.m), (copies_of_u, 1))
+    copies_of_u = (design_model.n - layout.delays.start) // physical.m + 1
+    lift = np.zeros((design_model.n + physical.m, physical.n + physical.m))
+    lift[layout.plant, : physical.n] = np.eye(physical.n)
+    lift[layout.delays.start :, physical.n :] = np.tile(
+        np.eye(physical.m), (copies_of_u, 1)
+    )
     return SteadyStates(*(lift @ X for X in of_plant))
 
 

@@ -43,38 +43,39 @@ def of_undershoot(scenarios: Scenarios, limits: Limits, signal: int) -> str:
     """
     if "undershoot" not in limits or "settling_time" not in limits:
         return ""
-    base = physical_model(scenarios.plant)
+    physical = physical_model(scenarios.plant)
     zeros = _zeros(scenarios, signal)
-    unstable = zeros[(zeros.imag == 0) & (zeros.real > base.time.dc_point)]
+    unstable = zeros[(zeros.imag == 0) & (zeros.real > physical.time.dc_point)]
     if not unstable.size:
         return ""
     zero = unstable.real.min()
     settling_time = limits["settling_time"][signal]
     with np.errstate(over="ignore"):
-        growth = np.expm1(base.time.to_continuous(zero).real * settling_time)
+        growth = np.expm1(physical.time.to_continuous(zero).real * settling_time)
     least = 100 * (1 - SETTLING_BAND) / growth
     if least <= limits["undershoot"][signal]:
         return ""
+    place = f"{physical.time.variable} = {format_number(zero, 3)}"
     return (
-        f"the unstable zero at {base.time.variable} = {format_number(zero, 3)} makes any "
-        f"response that settles in {settling_time:.4g} undershoot by {least:.3g}% or more"
+        f"the unstable zero at {place} makes any response that settles in "
+        f"{settling_time:.4g} undershoot by {least:.3g}% or more"
     )
 
 
 def _zeros(scenarios: Scenarios, signal: int) -> Array:
     """Return the zeros from all inputs to one tracked signal."""
     assert scenarios.tracking is not None
-    base = physical_model(scenarios.plant)
+    physical = physical_model(scenarios.plant)
     row = [signal]
     system = System(
-        base.A, base.B, scenarios.tracking.C[row], scenarios.tracking.D[row]
+        physical.A, physical.B, scenarios.tracking.C[row], scenarios.tracking.D[row]
     )
-    system = without_hidden(system, base.poles, base.time).system
+    system = without_hidden(system, physical.poles, physical.time).system
     if not system.n:
         return np.zeros(0, complex)
-    zeros = state_space(system.scaled(system_scaling(system)), base.time.dt).zeros()
+    zeros = state_space(system.scaled(system_scaling(system)), physical.time.dt).zeros()
     # A zero that cancels a pole is an unobservable mode, and constrains nothing.
-    cancels = np.isclose(zeros[:, None], base.poles).any(axis=1)
+    cancels = np.isclose(zeros[:, None], physical.poles).any(axis=1)
     return zeros[~cancels]
 
 

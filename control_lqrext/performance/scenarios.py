@@ -60,9 +60,11 @@ class Scenarios(Stored):
         plant = self.plant
         if not plant.time.discrete or has_hold(plant):
             return plant.n - layout_of(plant).delays.start
-        base = physical_model(plant)
-        all_seen = base.system._replace(C=np.eye(base.n), D=np.zeros_like(base.B))
-        return base.n - without_delays(all_seen).n
+        physical = physical_model(plant)
+        all_seen = physical.system._replace(
+            C=np.eye(physical.n), D=np.zeros_like(physical.B)
+        )
+        return physical.n - without_delays(all_seen).n
 
     @cached_property
     def _physical_plants(self) -> dict[bool, PhysicalPlant]:

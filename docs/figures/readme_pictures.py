@@ -1,4 +1,4 @@
-"""Draw the README's pictures from its own code: `python docs/figures/readme_pictures.py`."""
+"""Run this file to draw the pictures of the README, from the code that it shows."""
 
 import re
 from pathlib import Path
