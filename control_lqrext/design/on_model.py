@@ -42,7 +42,7 @@ class DesignOnModel(LoopReport):
         From r to the tracked outputs, and then the inputs.
     rise_time, settling_time, overshoot, undershoot : ndarray
         As for `LqrDesign`. They refer to the value at which an output ends, as those of
-        `control.step_info` do.
+        `control.step_info` do, and are infinite if that is zero.
     steady_state_error : ndarray
         The step less that final value, for each tracked output.
     peak_input, peak_rate, peak_state : ndarray

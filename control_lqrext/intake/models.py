@@ -47,6 +47,10 @@ def match_model(
         model, B=model.B[:, order], D=model.D[:, order], inputs=nominal.inputs
     )
 
+    if isinstance(sys, tuple) and len(sys) == 2 and model.n == nominal.n:
+        # A and B alone say nothing of the outputs, so those stay as they are.
+        model = replace(model, C=nominal.C, D=nominal.D, outputs=nominal.outputs)
+
     if filtered:
         measured = _outputs(nominal, model, nominal.outputs)
     else:

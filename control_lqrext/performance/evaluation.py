@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 FOUR_DIGITS = 1e-4
 # For that, a response needs five: it passes the edge of the settling band at a low slope.
 RESPONSE_ERROR = 1e-5
+# A closed loop with a smaller DC gain than this has none.
+LEAST_DC_GAIN = 1e-10
 # The response of one loop may take this many numbers, which is 130 MB.
 MAX_VALUES = 2**24
 # Measuring a signal takes so many arrays of its size.
@@ -159,6 +161,14 @@ class Evaluation:
         return final.diagonal(axis1=1, axis2=2)
 
     @cached_property
+    def responds(self) -> Array:
+        """Marks the tracked signals that end away from zero, as they must to be measured.
+
+        Only on another model than the design's can one fail to.
+        """
+        return np.abs(self.final_values) > LEAST_DC_GAIN * np.abs(self.scenarios.step)
+
+    @cached_property
     def steps(self) -> Curves:
         """Each tracked signal under its own step, divided by its final value."""
         outputs = self._outputs(self.loop.plant.tracked)
@@ -167,8 +177,8 @@ class Evaluation:
             for i in range(len(self.scenarios.step))
         ]
         values = np.concatenate(own, axis=4)[:, :, :, 0]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = values / self.final_values[:, :, None]
+        values /= np.where(self.responds, self.final_values, 1)[:, :, None]
+        values[:, :, ~self.responds] = 1
         curves = self._response.curves(values, outputs.hold)
         return curves._replace(size=np.ones_like(curves.size))
 

@@ -112,7 +112,10 @@ class Metric:
 
 
 def _by_loop(evaluation: Evaluation, values: Array) -> Array:
-    return values.reshape(len(evaluation.loop), -1)
+    """Arrange values of the step responses as (batch, tracked)."""
+    return np.where(
+        evaluation.responds, values.reshape(len(evaluation.loop), -1), np.inf
+    )
 
 
 def _rise_time(evaluation: Evaluation, whole_samples: bool = True) -> Array:
@@ -204,8 +207,13 @@ def _peak_rate(evaluation: Evaluation) -> Array:
 
 
 def _of_poles(name: str, evaluation: Evaluation) -> Array:
-    values = np.sort(pole_metrics(name, evaluation.movable_poles, evaluation.time))
-    return values if METRICS[name].at_least else values[:, ::-1]
+    at_least = METRICS[name].at_least
+    poles = evaluation.movable_poles
+    if not poles.size:
+        # A plant that is nothing but a delay meets every limit on its poles.
+        return np.full((len(poles), 1), np.inf if at_least else 0.0)
+    values = np.sort(pole_metrics(name, poles, evaluation.time))
+    return values if at_least else values[:, ::-1]
 
 
 def _spare_at_full_damping(evaluation: Evaluation, limit: Array) -> Array:

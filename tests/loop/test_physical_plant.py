@@ -316,3 +316,21 @@ def test_the_equations_in_the_manual_are_those_of_the_controller():
         inputs.append(names["u"][0])
     expected = control.forced_response(design.controller, U=readings[:, :, 0].T).outputs
     assert_allclose(inputs, expected[0], atol=1e-12)
+
+
+def test_on_a_model_whose_output_returns_to_zero():
+    found = lx.lqr_design(control.ss(-1, 1, 1, 0)).on(control.ss(-1, 1, -1, 1))
+    assert found.stable
+    assert found.steady_state_error == pytest.approx([1])
+    assert np.isinf([found.rise_time, found.settling_time, found.overshoot]).all()
+
+
+def test_on_two_matrices_the_outputs_are_kept():
+    design = lx.lqr_design(lx.servo(CART, "x"), **NOISE)
+    assert design.on((CART.A, CART.B)).settling_time == pytest.approx(
+        design.settling_time
+    )
+
+
+def test_a_pure_delay_has_no_pole_to_limit():
+    assert lx.tune_weights(control.tf(1, [1, 0, 0], 1), damping=0.5, max_speed=1).met
