@@ -1,5 +1,11 @@
-"""What the LQR locus and the feedback locus share: branches, and their two ends."""
+"""What every locus shares: its branches, and the result that holds them.
 
+The branches are functions of a loop gain, which is 1 / rho for the LQR. A `Solver` knows
+only the poles that move. Here the fixed ones join them, in a reproducible order.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,16 +17,30 @@ from ..intake.matrices import MAX_LOCUS_VALUES
 from ..intake.plant import Plant
 from ..numerics.ends.angles import arrival_angles, departure_angles
 from ..numerics.linalg.arrays import Array, chunks, frozen
-from ..numerics.poles.gain_grid import NEAR, GainGrid, start_gain
+from ..numerics.poles.gain_grid import NEAR_END, GainGrid, start_gain
+from ..numerics.poles.path import Path
 from ..numerics.poles.solver import Solver
 from ..numerics.poles.tracking import trace
 from ..numerics.tolerances import PROMISED_ACCURACY
 from ..progress import progress
 from ..report import Report, Table
 
+# A whole locus leaves out its inaccurate points, if at least so many remain.
+MIN_ACCURATE_POINTS = 20
+# A branch that stops this far from its end, relative to the plot, leaves a visible gap.
+VISIBLE_SHORTFALL = 8 * NEAR_END
+# Headings that agree to so many decimals, in radians, count as equal for the order.
+HEADING_DECIMALS = 6
+# So many relative errors are held at one time.
+ERRORS_AT_ONCE = 2**16
+
 
 class Branches(NamedTuple):
-    """Poles at loop gains; column j starts at `starts[j]`, along `heading[j]`."""
+    """The poles `loci` and their absolute `error`, a row for each of the loop `gains`.
+
+    Column j leaves `starts[j]` roughly in the direction of the complex number
+    `heading[j]`, which is NaN if that pole never moves.
+    """
 
     gains: Array
     loci: Array
@@ -28,34 +48,122 @@ class Branches(NamedTuple):
     starts: Array
     heading: Array
 
+    def rows(self, index: Array | slice) -> "Branches":
+        """Return the branches at some of the gains."""
+        return self._replace(
+            gains=self.gains[index], loci=self.loci[index], error=self.error[index]
+        )
+
 
 def whole_locus(solver: Solver, ends: Array) -> Branches:
-    """Return the branches from their starts to the finite `ends` or to infinity."""
-    if not solver.n:
-        return at_gains(solver, np.logspace(-2, 2, 5))
-    with progress(None) as advance:
-        solver.on_solved = lambda tolerance: advance(len(tolerance))
-        grid = GainGrid(solver, ends)
-        gains = grid.gains()
-        first = min(gains[0], start_gain(solver))
-        solver.for_drawing = True
-        paths = list(trace(solver, gains, first, grid.finer))
-        solver.for_drawing = False
-    gains = np.concatenate([path.gains[path.wanted] for path in paths])
-    branches, columns = _empty(solver, gains, paths[0].roots.values[0])
-    for part, index in ((branches.loci, 0), (branches.error, 1)):
-        part[:, columns] = np.vstack([path.roots[index][path.wanted] for path in paths])
-    # The gains are our own choice, so those at which the digits give out are left out.
-    sure = _worst_errors(branches, solver) <= PROMISED_ACCURACY / 2
-    rows = sure if sure.sum() >= min(20, len(sure)) else slice(None)
-    if (left := grid.shortfall(branches.loci[rows][-1, columns])) > 8 * NEAR:
+    """Return the branches from their starts to the finite `ends` or to infinity.
+
+    Warns if they stop short of the ends.
+    """
+    branches, shortfall = trace_whole_locus(solver, ends)
+    if shortfall > VISIBLE_SHORTFALL:
         warn(
-            f"the locus stops {min(left, 1):.0%} short of its ends: beyond, double "
+            f"the locus stops {min(shortfall, 1):.0%} short of its ends: beyond, double "
             "precision does not hold the poles. Give the values yourself to go on"
         )
-    return branches._replace(
-        gains=gains[rows], loci=branches.loci[rows], error=branches.error[rows]
+    return branches
+
+
+def trace_whole_locus(solver: Solver, ends: Array) -> tuple[Branches, float]:
+    """Return the branches at gains fit to draw, and how far they stop from the `ends`."""
+    if not solver.n:
+        # Nothing moves, so any gains will do.
+        return at_gains(solver, np.logspace(-2, 2, 5)), 0.0
+
+    with progress(None) as advance:
+        solver.on_solved = lambda tolerances: advance(len(tolerances))
+        grid = GainGrid(solver, ends)
+        coarse_gains = grid.gains()
+        first_gain = min(coarse_gains[0], start_gain(solver))
+        with _drawing_accuracy(solver):
+            paths = list(trace(solver, coarse_gains, first_gain, grid.finer))
+
+    gains = np.concatenate([path.gains[path.wanted] for path in paths])
+    branches, moving = _unmoved_branches(solver, gains, paths[0].roots.values[0])
+    row = 0
+    for path in paths:
+        rows = np.arange(row, row + path.wanted.sum())
+        _copy_wanted_rows(path, branches, rows, moving)
+        row += len(rows)
+
+    # The gains are our own choice, so those with inaccurate poles are left out.
+    is_accurate = _worst_errors(branches, solver) <= PROMISED_ACCURACY / 2
+    if is_accurate.sum() >= MIN_ACCURATE_POINTS:
+        branches = branches.rows(is_accurate)
+    return branches, grid.shortfall(branches.loci[-1, moving])
+
+
+@contextmanager
+def _drawing_accuracy(solver: Solver) -> Iterator[None]:
+    """Let the solver skip the last digits, which no plot shows."""
+    solver.for_drawing = True
+    try:
+        yield
+    finally:
+        solver.for_drawing = False
+
+
+def at_gains(solver: Solver, gains: Array) -> Branches:
+    """Return the branches at positive gains, which may repeat and come in any order."""
+    check_size(len(gains), solver.n + len(solver.fixed))
+    if not solver.n:
+        branches, _ = _unmoved_branches(solver, gains, solver.starts)
+        return branches
+
+    # Each distinct gain is solved once, and goes into the first row that asks for it.
+    distinct, first_rows, rank = np.unique(
+        gains, return_index=True, return_inverse=True
     )
+    with progress(len(distinct)) as advance:
+        # Points that only serve the tracking have a looser tolerance, and do not count.
+        solver.on_solved = lambda tolerances: advance(
+            int(np.sum(tolerances == solver.tolerance))
+        )
+        done = 0
+        for window, path in enumerate(trace(solver, distinct, start_gain(solver))):
+            if window == 0:
+                branches, moving = _unmoved_branches(
+                    solver, gains, path.roots.values[0]
+                )
+            count = path.wanted.sum()
+            _copy_wanted_rows(path, branches, first_rows[done : done + count], moving)
+            done += count
+
+    source = first_rows[rank]
+    for row in np.flatnonzero(source != np.arange(len(gains))):
+        branches.loci[row] = branches.loci[source[row]]
+        branches.error[row] = branches.error[source[row]]
+    return branches
+
+
+def at_nonnegative_gains(solver: Solver, gains: Array) -> Branches:
+    """Do as `at_gains`, but put the open-loop poles in the rows of the other gains."""
+    if np.any(gains > 0):
+        positive = at_gains(solver, gains[gains > 0])
+    else:
+        # The order of the columns depends on their headings, so trace them to some gain.
+        positive = at_gains(solver, np.ones(1)).rows(slice(0, 0))
+    return _with_open_loop(positive, gains)
+
+
+def whole_locus_from_zero(solver: Solver, ends: Array) -> Branches:
+    """Do as `whole_locus`, with a first row for gain zero."""
+    positive = whole_locus(solver, ends)
+    return _with_open_loop(positive, np.append(0.0, positive.gains))
+
+
+def _with_open_loop(positive: Branches, gains: Array) -> Branches:
+    """Spread the rows of the positive gains; the others hold the open-loop poles."""
+    loci = np.tile(positive.starts, (len(gains), 1))
+    error = np.zeros(loci.shape)
+    loci[gains > 0] = positive.loci
+    error[gains > 0] = positive.error
+    return positive._replace(gains=gains, loci=loci, error=error)
 
 
 def check_size(points: int, states: int) -> None:
@@ -67,60 +175,60 @@ def check_size(points: int, states: int) -> None:
         )
 
 
-def at_gains(solver: Solver, gains: Array) -> Branches:
-    """Return the branches at positive gains, which may come in any order."""
-    check_size(len(gains), solver.n + len(solver.fixed))
-    if not solver.n:
-        return _empty(solver, gains, solver.starts)[0]
-    distinct, first, index = np.unique(gains, return_index=True, return_inverse=True)
-    done = 0
-    with progress(len(distinct)) as advance:
-        solver.on_solved = lambda tol: advance(int(np.sum(tol == solver.tolerance)))
-        for window, path in enumerate(trace(solver, distinct, start_gain(solver))):
-            if not window:
-                branches, columns = _empty(solver, gains, path.roots.values[0])
-            values, error, _ = path.roots.rows(path.wanted)
-            rows = first[done : done + len(values), None]
-            branches.loci[rows, columns], branches.error[rows, columns] = values, error
-            done += len(values)
-    for row in np.flatnonzero(first[index] != np.arange(len(gains))):
-        for part in (branches.loci, branches.error):
-            part[row] = part[first[index[row]]]
-    return branches
+def _unmoved_branches(
+    solver: Solver, gains: Array, early_roots: Array
+) -> tuple[Branches, Array]:
+    """Return branches that stay at their starts, and the columns of the solver's roots.
 
-
-def _empty(solver: Solver, gains: Array, early: Array) -> tuple[Branches, Array]:
-    """Return branches that stand still, and the columns of those that will move."""
+    `early_roots` are those at a small gain, which show where each is heading.
+    """
     starts = np.concatenate([solver.starts, solver.fixed])
-    heading = np.concatenate(
-        [early - solver.starts, np.full(len(solver.fixed), np.nan)]
+    no_heading = np.full(len(solver.fixed), np.nan)
+    heading = np.concatenate([early_roots - solver.starts, no_heading])
+    start_error = np.concatenate([np.zeros(solver.n), solver.fixed_error])
+
+    # Sort as `sorted_poles` does, and branches from one start by descending heading.
+    angle = np.round(np.angle(heading), HEADING_DECIMALS)
+    order = np.lexsort((-angle, -starts.imag, np.abs(starts.imag), starts.real))
+    branches = Branches(
+        gains,
+        loci=np.tile(starts[order], (len(gains), 1)),
+        error=np.tile(start_error[order], (len(gains), 1)),
+        starts=starts[order],
+        heading=heading[order],
     )
-    by_heading = -np.round(np.angle(heading), 6)
-    order = np.lexsort((by_heading, -starts.imag, np.abs(starts.imag), starts.real))
-    loci = np.tile(starts[order], (len(gains), 1))
-    error = np.tile(
-        np.append(np.zeros(solver.n), solver.fixed_error)[order], (len(gains), 1)
-    )
-    branches = Branches(gains, loci, error, starts[order], heading[order])
-    return branches, np.argsort(order)[: solver.n]
+    column_of = np.argsort(order)
+    return branches, column_of[: solver.n]
+
+
+def _copy_wanted_rows(
+    path: Path, branches: Branches, rows: Array, columns: Array
+) -> None:
+    """Write the wanted roots of a path into these rows and columns of the branches."""
+    block = np.ix_(rows, columns)
+    branches.loci[block] = path.roots.values[path.wanted]
+    branches.error[block] = path.roots.error[path.wanted]
 
 
 def _worst_errors(branches: Branches, solver: Solver) -> Array:
-    parts = chunks(len(branches.loci), len(branches.starts), 2**16)
-    relative = (branches.error[k] / solver.plane.scale(branches.loci[k]) for k in parts)
-    return np.concatenate([part.max(axis=1) for part in relative])
+    """Return the largest relative error in each row."""
+    worst = []
+    for rows in chunks(len(branches.loci), len(branches.starts), ERRORS_AT_ONCE):
+        relative = branches.error[rows] / solver.plane.scale(branches.loci[rows])
+        worst.append(relative.max(axis=1))
+    return np.concatenate(worst)
 
 
-def warn_if_doubtful(
+def warn_if_inaccurate(
     branches: Branches, solver: Solver, name: str, values: Array
 ) -> None:
     """Warn of poles that may be wrong; `values` are the parameter as the user knows it."""
     worst = _worst_errors(branches, solver)
-    doubtful = values[~(worst <= PROMISED_ACCURACY)]
-    if doubtful.size:
+    inaccurate = values[~(worst <= PROMISED_ACCURACY)]  # NaN counts too
+    if inaccurate.size:
         warn(
-            f"at {doubtful.size} of {len(values)} values of {name}, from "
-            f"{doubtful.min():.3g} to {doubtful.max():.3g}, a pole may be off by a "
+            f"at {inaccurate.size} of {len(values)} values of {name}, from "
+            f"{inaccurate.min():.3g} to {inaccurate.max():.3g}, a pole may be off by a "
             f"relative {worst.max():.0e}; the `error` of the result says which"
         )
 
@@ -133,10 +241,15 @@ class Locus(Report):
     error: Array
     poles: Array
     _plant: Plant = field(kw_only=True)
+    # As `Branches.heading`.
     _heading: Array = field(kw_only=True)
+    # Whether the package chose the values of the parameter, to cover the whole locus.
     _is_whole: bool = field(default=False, kw_only=True)
-    # The name of the parameter, and whether the loop gain falls as it rises.
-    _symbol, _falling = "gain", False
+
+    # The name of the parameter in a plot.
+    _symbol = "gain"
+    # Whether the loop gain falls as the parameter rises.
+    _falling = False
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
@@ -145,15 +258,19 @@ class Locus(Report):
 
     @cached_property
     def _solver(self) -> Solver:
+        """The solver for the poles as functions of the loop gain."""
         raise NotImplementedError
 
     def _ends(self) -> Array:
+        """Return the finite ends of the branches."""
         raise NotImplementedError
 
     def _rank(self) -> int:
+        """Return the normal rank of the loop."""
         raise NotImplementedError
 
     def _parameter(self) -> Array:
+        """Return the value of the parameter in each row of `loci`."""
         raise NotImplementedError
 
     def _again(self, values: Array | None) -> "Locus":
@@ -162,7 +279,8 @@ class Locus(Report):
 
     def _poles_at(self, value: float) -> Array:
         """Return the poles at a positive value of the parameter."""
-        return self._solver.poles_at(value)[0]
+        poles, _ = self._solver.poles_at(value)
+        return poles
 
     @property
     def dt(self) -> float:
@@ -190,19 +308,11 @@ class Locus(Report):
         return frozen(arrival_angles(self._solver, self.zeros, self._rank()))
 
     def _summary(self, title: str, name: str, values: Array) -> Table:
-        first, last = 0, len(values) - 1
-        header = ["start", *(f"{name} = {values[k]:.3g}" for k in (first, last))]
-        rows: list[Any] = list(zip(self.poles, self.loci[first], self.loci[last]))
-        of = f" of {self.sysname}" if self.sysname else ""
-        title = f"{title}{of}: {len(self.poles)} branches at {len(values)} points"
-        return Table(
-            title, header, rows, [f"Largest error estimate: {self.error.max():.0e}"]
-        )
-
-
-def with_open_loop(positive: Branches, gains: Array) -> Branches:
-    """Spread the rows of the positive gains; the others hold the open-loop poles."""
-    loci = np.tile(positive.starts, (len(gains), 1))
-    error = np.zeros(loci.shape)
-    loci[gains > 0], error[gains > 0] = positive.loci, positive.error
-    return positive._replace(gains=gains, loci=loci, error=error)
+        """Return a table of each branch at its start, the first value and the last."""
+        if self.sysname:
+            title = f"{title} of {self.sysname}"
+        title = f"{title}: {len(self.poles)} branches at {len(values)} points"
+        header = ["start", f"{name} = {values[0]:.3g}", f"{name} = {values[-1]:.3g}"]
+        rows: list[Any] = list(zip(self.poles, self.loci[0], self.loci[-1]))
+        notes = [f"Largest error estimate: {self.error.max():.0e}"]
+        return Table(title, header, rows, notes)

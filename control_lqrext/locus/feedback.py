@@ -1,4 +1,8 @@
-"""The root locus of a multivariable loop under one common gain."""
+"""The root locus of a multivariable loop under one common gain.
+
+The poles are the roots of phi(s) det(I + gain K G(s)), where phi is the characteristic
+polynomial of A.
+"""
 
 from __future__ import annotations
 
@@ -25,10 +29,10 @@ from .branches import (
     Branches,
     Locus,
     at_gains,
+    at_nonnegative_gains,
     check_size,
-    warn_if_doubtful,
-    whole_locus,
-    with_open_loop,
+    warn_if_inaccurate,
+    whole_locus_from_zero,
 )
 
 
@@ -64,9 +68,7 @@ class MimoRootLocus(Locus):
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(
-            self._feedback.loop, self._plant.time, self._plant.poles, mirrored=False
-        )
+        return feedback_solver(self._feedback)
 
     def _rank(self) -> int:
         return self.asymptotes._rank
@@ -139,18 +141,24 @@ def mimo_root_locus_map(
     return compute_feedback_locus(make_feedback(sys, K, dt), gains)
 
 
+def feedback_solver(feedback: Feedback, negated: bool = False) -> Solver:
+    """Return the solver of a loop; if `negated`, its positive gains stand for negative."""
+    loop = feedback.loop.negated() if negated else feedback.loop
+    return Solver(loop, feedback.plant.time, feedback.plant.poles, mirrored=False)
+
+
 def compute_feedback_locus(
     feedback: Feedback, gains: ArrayLike | None = None
 ) -> MimoRootLocus:
     """Return the locus of a validated loop."""
-    plant, loop = feedback.plant, feedback.loop
-    solver = Solver(loop, plant.time, plant.poles, mirrored=False)
+    plant = feedback.plant
+    solver = feedback_solver(feedback)
     if gains is None:
-        moving = whole_locus(solver, high_gain_limits(loop, plant.time).ends)
-        branches = with_open_loop(moving, np.append(0.0, moving.gains))
+        ends = high_gain_limits(feedback.loop, plant.time).ends
+        branches = whole_locus_from_zero(solver, ends)
     else:
-        branches = _at_signed_gains(solver, feedback, _checked(gains, feedback))
-    warn_if_doubtful(branches, solver, "gain", branches.gains)
+        branches = _at_signed_gains(solver, feedback, _as_gains(gains, feedback))
+    warn_if_inaccurate(branches, solver, "gain", branches.gains)
     locus = MimoRootLocus(
         loci=branches.loci,
         error=branches.error,
@@ -164,7 +172,8 @@ def compute_feedback_locus(
     return with_cached(locus, _solver=solver)
 
 
-def _checked(gains: ArrayLike | None, feedback: Feedback) -> Array:
+def _as_gains(gains: ArrayLike, feedback: Feedback) -> Array:
+    """Validate the user's gains for this loop."""
     gains = as_vector(gains, "gains")
     if not gains.size:
         raise LqrError("gains is empty: give at least one value")
@@ -175,18 +184,15 @@ def _checked(gains: ArrayLike | None, feedback: Feedback) -> Array:
 
 
 def _at_signed_gains(solver: Solver, feedback: Feedback, gains: Array) -> Branches:
-    # One more gain, so that the columns get their headings even if none is positive.
-    some = at_gains(solver, np.append(gains[gains > 0], [] if gains.max() > 0 else 1))
-    count = np.count_nonzero(gains > 0)
-    positive = some._replace(loci=some.loci[:count], error=some.error[:count])
-    branches = with_open_loop(positive, gains)
-    if (negative := gains < 0).any():
-        plant = feedback.plant
-        solver = Solver(
-            feedback.loop.negated(), plant.time, plant.poles, mirrored=False
+    """Return the branches at gains of either sign; a column is continuous through zero."""
+    branches = at_nonnegative_gains(solver, gains)
+    is_negative = gains < 0
+    if is_negative.any():
+        # The negative half is the locus of the negated loop, from the same starts.
+        negative = at_gains(
+            feedback_solver(feedback, negated=True), -gains[is_negative]
         )
-        other = at_gains(solver, -gains[negative])
-        order = best_match(branches.starts, other.starts)
-        branches.loci[negative] = other.loci[:, order]
-        branches.error[negative] = other.error[:, order]
+        order = best_match(branches.starts, negative.starts)
+        branches.loci[is_negative] = negative.loci[:, order]
+        branches.error[is_negative] = negative.error[:, order]
     return branches

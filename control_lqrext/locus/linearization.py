@@ -1,6 +1,10 @@
-"""One point of a locus, ready to differentiate."""
+"""One point of a locus, ready to differentiate.
 
-from functools import cached_property
+The poles are the roots of a pencil T = sL - P, and a change of the gain or the weights
+is a change dT of that pencil. `numerics.poles.derivatives` has the formulas.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -11,139 +15,186 @@ from ..errors import LqrError, warn
 from ..intake.design_model import weighted_states
 from ..intake.problem import Problem
 from ..numerics.ends.angles import degrees
-from ..numerics.linalg.arrays import Array, best_match, frozen, sorted_poles
+from ..numerics.linalg.arrays import Array, best_match, sorted_poles
 from ..numerics.poles.derivatives import PencilModes
 from ..numerics.poles.pencil import lqr_pencil
 from ..numerics.poles.solver import Solver
 from ..numerics.systems.scaling import system_scaling
-from ..numerics.tolerances import MAX_RANGE, NEARLY_MULTIPLE, NEGLIGIBLE
 from ..report import format_modes
 from ..riccati.gains import make_solver
 from ..riccati.regulator import checked_poles
 
 
-class Linearization:
-    """The pencil sL - P at one point of a locus, with its poles and their vectors.
+class LocusPoint(NamedTuple):
+    """All poles at one point of a locus, and their absolute errors."""
 
-    At infinite gain the poles are the finite `ends`.
+    poles: Array
+    error: Array
+
+
+def point_at_gain(solver: Solver, gain: float) -> LocusPoint:
+    """Return the poles at a finite gain, which may be zero."""
+    if gain:
+        return LocusPoint(*checked_poles(solver, gain))
+    poles = np.concatenate([solver.starts, solver.fixed])
+    return LocusPoint(poles[sorted_poles(poles)], np.zeros(len(poles)))
+
+
+def point_at_ends(limit: LqrAsymptotes | FeedbackAsymptotes, m: int) -> LocusPoint:
+    """Return the poles that stay finite at infinite gain, for a loop with m inputs.
+
+    If the loop has a lower rank, its pencil is singular there at every s.
     """
-
-    # So many poles are those of a delay that no weight covers.
-    pinned = 0
-
-    def __init__(
-        self,
-        solver: Solver,
-        gain: float,
-        L: Array,
-        P: Array,
-        d: Array,
-        ends: Array | None = None,
-    ) -> None:
-        self.solver, self.P, self.d = solver, P, d
-        if ends is not None:
-            self.poles, error = np.array(ends), np.zeros(len(ends))
-        elif gain:
-            self.poles, error = checked_poles(solver, gain)
-        else:
-            poles = np.concatenate([solver.starts, solver.fixed])
-            self.poles, error = poles[sorted_poles(poles)], 0 * poles.real
-        size = np.maximum(solver.plane.scale(self.poles), 1 / MAX_RANGE)
-        blur = np.fmin(4 * error, 10 * NEARLY_MULTIPLE * size) + NEGLIGIBLE * size
-        # Any point will do that is no pole, and of their size.
-        centre = solver.plane.time.dc_point + np.pi / 4 * float(np.median([*size, 1]))
-        self.modes = PencilModes(L, P, self.poles, blur, centre)
-        if solver.plane.mirrored:
-            # An end on the boundary meets its mirror there.
-            on_boundary = solver.plane.time.on_boundary
-            self.modes.spaces = [
-                x._replace(left=None) if on_boundary(x.pole) else x
-                for x in self.modes.spaces
-            ]
-
-    def warn_of(self, missing: Array, what: str) -> None:
-        """Warn that the marked poles have no derivative."""
-        if missing.any():
-            modes = format_modes(self.poles[missing], self.solver.plane.time)
-            warn(
-                f"no derivative exists for {what} of {modes}, a multiple pole: it is NaN"
-            )
-
-    def derivatives(self, change: Array, travel: int = 0) -> tuple[Array, ...]:
-        """Differentiate along a change of T, for the fields of a `Sensitivity`.
-
-        `travel` is the sign with which it raises the loop gain, and 0 if it is not
-        along the locus.
-        """
-        rates, vectors, turns = self.modes.derivatives(change, self.d)
-        if travel:
-            fixed = best_match(self.solver.fixed, self.poles)
-            alone = [
-                np.sum(self.poles == s) == np.sum(self.solver.fixed == s)
-                for s in self.poles[fixed]
-            ]
-            rates[fixed[np.array(alone, bool)]] = 0
-        # A chain of delays has too few eigenvectors, which is no cause for doubt.
-        delays = (self.poles == 0) & self.solver.plane.time.discrete
-        if delays.sum() == self.pinned:
-            rates[delays] = 0
-        self.warn_of(np.isnan(rates), "the position")
-        self.warn_of(
-            np.isnan(turns[0]) & ~np.isnan(rates) & ~delays, "the eigenvectors"
-        )
-        angles = degrees(np.where(rates == 0, np.nan, rates * (travel or 1)))
-        return tuple(map(frozen, (self.poles, rates, vectors, turns, angles)))
-
-
-def regular_ends(limit: LqrAsymptotes | FeedbackAsymptotes, m: int) -> Array:
-    """Return the finite ends, if the pencil determines them."""
     if limit._rank < m:
         raise LqrError(
             f"the derivatives at the ends need a loop of full rank, and this one has rank "
             f"{limit._rank} of {m}: remove the redundant signals, or go near the ends only"
         )
-    return limit.finite_poles if isinstance(limit, LqrAsymptotes) else limit.zeros
+    ends = limit.finite_poles if isinstance(limit, LqrAsymptotes) else limit.zeros
+    return LocusPoint(np.array(ends), np.zeros(len(ends)))
+
+
+class Motion(NamedTuple):
+    """How the poles and eigenvectors move; the fields are those of `Sensitivity`."""
+
+    poles: Array
+    dpoles: Array
+    vectors: Array
+    dvectors: Array
+    angles: Array
+
+
+class Linearization:
+    """The pencil sL - P at one point of a locus, with its poles and their vectors.
+
+    The user's states are `state_scale` times those of the pencil. `delay_states` says
+    how many states store past inputs, and have no weight.
+    """
+
+    def __init__(
+        self,
+        solver: Solver,
+        point: LocusPoint,
+        L: Array,
+        P: Array,
+        state_scale: Array,
+        delay_states: int = 0,
+    ) -> None:
+        self.poles = point.poles
+        self._time = solver.plane.time
+        self._fixed_poles = solver.fixed
+        self._state_scale = state_scale
+        self._delay_states = delay_states
+        self._modes = PencilModes(L, P, point.poles, point.error, solver.plane)
+
+    def motion(self, dT: Array, gain_sign: int = 0) -> Motion:
+        """Differentiate along a change of the pencil, and warn of what has no derivative.
+
+        `gain_sign` is 1 if dT raises the loop gain, -1 if it lowers it, and 0 if it does
+        not lead along the locus.
+        """
+        dpoles, vectors, dvectors = self._modes.derivatives(dT, self._state_scale)
+
+        # Some poles are known not to move, even if they are defective: along the locus
+        # the fixed ones, and under any weights those of the delay states.
+        if gain_sign:
+            dpoles[self._fixed_columns()] = 0
+        at_origin = (self.poles == 0) & self._time.discrete
+        if at_origin.sum() == self._delay_states:
+            dpoles[at_origin] = 0
+
+        no_dpole = np.isnan(dpoles)
+        no_dvector = np.isnan(dvectors[0])
+        self.warn_of_no_derivative(no_dpole, "the position")
+        # A chain of delays always has too few eigenvectors, which needs no warning.
+        self.warn_of_no_derivative(
+            no_dvector & ~no_dpole & ~at_origin, "the eigenvectors"
+        )
+
+        # Along the locus, the angles are those of travel as the loop gain rises.
+        travel = dpoles * (gain_sign or 1)
+        angles = degrees(np.where(dpoles == 0, np.nan, travel))
+        return Motion(self.poles, dpoles, vectors, dvectors, angles)
+
+    def _fixed_columns(self) -> list[int]:
+        """Return the columns of the fixed poles that coincide with no moving one."""
+        columns = []
+        for column in best_match(self._fixed_poles, self.poles):
+            pole = self.poles[column]
+            if np.sum(self.poles == pole) == np.sum(self._fixed_poles == pole):
+                columns.append(column)
+        return columns
+
+    def warn_of_no_derivative(self, marked: Array, what: str) -> None:
+        """Warn that `what` has no derivative at the marked poles, if there are any."""
+        if marked.any():
+            modes = format_modes(self.poles[marked], self._time)
+            warn(
+                f"no derivative exists for {what} of {modes}, a multiple pole: it is NaN"
+            )
 
 
 class LqrLinearization(Linearization):
-    """The LQR problem at one rho, ready to differentiate by its weights."""
+    """The LQR problem at one rho, which may be zero, ready to differentiate.
+
+    Its pencil is T = sL - P + rho E, in the unknowns (x, costate, u, y).
+    """
 
     def __init__(self, problem: Problem, rho: float) -> None:
-        d = system_scaling(problem.system, 1.0 if problem.time.discrete else None)
+        plant = problem.plant
         solver = make_solver(problem)
-        ends = (
-            None if rho else regular_ends(compute_asymptotes(problem), problem.plant.m)
+        if rho:
+            point = point_at_gain(solver, 1 / rho)
+        else:
+            point = point_at_ends(compute_asymptotes(problem), plant.m)
+
+        state_scale = system_scaling(
+            problem.system, 1.0 if plant.time.discrete else None
         )
-        self.pencil = lqr_pencil(problem.system.scaled(d), solver.plane)
-        self.whitening = problem.whitening
-        self.pinned = problem.plant.n - len(weighted_states(problem.plant))
-        P = self.pencil.P - rho * np.diag(self.pencil.E)
-        super().__init__(solver, 1 / (rho or 1), self.pencil.L, P, d, ends)
+        pencil = lqr_pencil(problem.system.scaled(state_scale), solver.plane)
+        self._E = np.diag(pencil.E)
+        delay_states = plant.n - len(weighted_states(plant))
+        P = pencil.P - rho * self._E
+        super().__init__(solver, point, pencil.L, P, state_scale, delay_states)
 
-    @cached_property
-    def _places(self) -> tuple[Array, Array]:
-        """The rows and columns of T that a weight on (x, u) enters."""
-        states, inputs = np.arange(len(self.d)), np.flatnonzero(self.pencil.E)
-        return np.append(len(states) + states, inputs), np.append(states, inputs)
+        # A weight W on (x, u) adds W (x, u) to the equations of the costate and the input.
+        states = np.arange(plant.n)
+        costates = plant.n + states
+        inputs = np.flatnonzero(pencil.E)
+        self._weight_rows = np.append(costates, inputs)
+        self._weight_columns = np.append(states, inputs)
+        # The user's (x, u) is this matrix times the pencil's.
+        self._units = scipy.linalg.block_diag(np.diag(state_scale), problem.whitening)
 
-    @cached_property
-    def _units(self) -> Array:
-        return scipy.linalg.block_diag(np.diag(self.d), self.whitening)
+    def motion_by_rho(self) -> Motion:
+        """Differentiate by rho."""
+        return self.motion(self._E, gain_sign=-1)
 
-    def change(self, weight: Array) -> Array:
-        """Return what T gains when the cost gains a weight on (x, u)."""
-        change = np.zeros(self.P.shape)
-        change[np.ix_(*self._places)] = self._units.T @ weight @ self._units
-        return change
+    def motion_by_weight(self, weight: Array) -> Motion:
+        """Differentiate by t, where t times a weight on (x, u) is added to the cost."""
+        dT = np.zeros_like(self._E)
+        block = np.ix_(self._weight_rows, self._weight_columns)
+        dT[block] = self._units.T @ weight @ self._units
+        return self.motion(dT)
 
-    def rates(self, root: Array) -> Array:
-        """Return how the poles move when the cost gains |root (x, u)|^2."""
-        (rows, columns), signal = self._places, root @ self._units
-        rates = np.full(len(self.poles), np.nan if root.any() else 0, complex)
-        for space in self.modes.spaces if root.any() else []:
-            if space.left is not None:
-                moved = -(signal @ space.left[rows]).T @ (signal @ space.right[columns])
-                rates[space.columns] = (
-                    np.sort(np.linalg.eigvals(moved)) if len(moved) > 1 else moved[0]
-                )
-        return rates
+    def dpoles_by_factor(self, factor: Array) -> Array:
+        """Return d pole / dt, where t |factor (x, u)|^2 is added to the cost.
+
+        With Z for the factor, -W' dT V is -(ZW)'(ZV), so the weight Z'Z is never formed.
+        A defective pole gets NaN, without a warning.
+        """
+        if not factor.any():
+            return np.zeros(len(self.poles), complex)
+        Z = factor @ self._units
+        dpoles = np.full(len(self.poles), np.nan, complex)
+        for space in self._modes.spaces:
+            if space.left is None:
+                continue
+            ZW = Z @ space.left[self._weight_rows]
+            ZV = Z @ space.right[self._weight_columns]
+            projected = -ZW.T @ ZV
+            if space.is_simple:
+                dpoles[space.columns] = projected[0]
+            else:
+                dpoles[space.columns] = np.sort(np.linalg.eigvals(projected))
+        return dpoles

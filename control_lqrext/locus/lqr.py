@@ -1,4 +1,8 @@
-"""The LQR poles as functions of the control weight rho."""
+"""The LQR poles as functions of the control weight rho.
+
+With G the transfer matrix from the input to the weighted signals, they are the stable
+roots of phi phi~ det(rho R + G~G): a root locus whose loop gain is 1 / rho.
+"""
 
 from __future__ import annotations
 
@@ -17,14 +21,17 @@ from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
 from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.poles.solver import Solver
-from ..numerics.tolerances import BACKWARD_ERROR, EPS
+from ..numerics.tolerances import EPS
 from ..report import Table
 from ..riccati.gains import make_solver, optimal_gains
 from ..riccati.indefinite import equivalent_problem, semidefinite, stand_in
 from ..storage import with_cached
-from .branches import Locus, at_gains, warn_if_doubtful, whole_locus
+from .branches import Locus, at_gains, warn_if_inaccurate, whole_locus
 
-L = TypeVar("L", bound="LqrLocus")
+# A gain this near to a power of ten was meant to be one.
+POWER_OF_TEN_ERROR = 32 * EPS
+
+LocusType = TypeVar("LocusType", bound="LqrLocus")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,8 +62,11 @@ class LqrLocus(Locus):
 
     rho: Array
     _problem: Problem = field(kw_only=True)
+
+    # What titles call the design; the locus of a Kalman filter has its own name.
     _design = "LQR"
-    _symbol, _falling = "ρ", True
+    _symbol = "ρ"
+    _falling = True
 
     @cached_property
     def mirror(self) -> Array:
@@ -70,11 +80,22 @@ class LqrLocus(Locus):
 
     @cached_property
     def _solver(self) -> Solver:
-        return make_solver(self._stand_in[0])
+        semidefinite_problem, _ = self._stand_in
+        return make_solver(semidefinite_problem)
 
     @cached_property
     def _stand_in(self) -> tuple[Problem, float]:
+        """A semidefinite problem that has the same poles at rho - shift, and the shift.
+
+        Unless Q is indefinite, these are the problem itself and zero.
+        """
         return stand_in(self._problem, None if self._is_whole else self.rho)
+
+    @property
+    def _shift(self) -> float:
+        """The rho at which the loop gain of the solver is infinite."""
+        _, shift = self._stand_in
+        return shift
 
     def _parameter(self) -> Array:
         return self.rho
@@ -83,18 +104,19 @@ class LqrLocus(Locus):
         return compute_locus(self._problem, values, type(self))
 
     def _poles_at(self, value: float) -> Array:
-        return self._solver.poles_at(1 / max(value - self._stand_in[1], EPS * value))[0]
-
-    def _has_ends(self) -> bool:
-        return not self._stand_in[1] or equivalent_problem(self._problem) is not None
+        # The locus ends at the shift, so a smaller rho gives the poles next to that end.
+        gain = 1 / max(value - self._shift, EPS * value)
+        return super()._poles_at(gain)
 
     def _rank(self) -> int:
-        return self.asymptotes._rank if not self._stand_in[1] else 0
+        # The ends of a shifted problem are not the user's, so they have no angles.
+        return 0 if self._shift else self.asymptotes._rank
 
     def _ends(self) -> Array:
-        return (
-            self.asymptotes.finite_poles if self._has_ends() else np.empty(0, complex)
-        )
+        if self._shift and equivalent_problem(self._problem) is None:
+            # The problem has no solution for small rho, and so no cheap-control limit.
+            return np.empty(0, complex)
+        return self.asymptotes.finite_poles
 
     def gain(self, rho: ArrayLike) -> Array:
         """Return the optimal gain K at any rho, verified as by `lqr`.
@@ -116,11 +138,18 @@ class LqrLocus(Locus):
         array([[2., 2.]])
         """
         self._problem.require_observable_modes()
-        values, order = as_rhos(rho), np.argsort(self.rho)
-        rows = order[np.searchsorted(self.rho[order], values).clip(max=len(order) - 1)]
-        known = len(values) > 1 and np.array_equal(self.rho[rows], values)
-        gains = optimal_gains(self._problem, values, self.loci[rows] if known else None)
+        values = as_rhos(rho)
+        gains = optimal_gains(self._problem, values, self._known_poles(values))
         return gains if np.ndim(rho) else gains[0]
+
+    def _known_poles(self, rho: Array) -> Array | None:
+        """Return the rows of `loci` for several rho, if it has them all."""
+        if len(rho) == 1:
+            return None  # for a single gain, the poles would save no time
+        order = np.argsort(self.rho)
+        positions = np.searchsorted(self.rho[order], rho).clip(max=len(order) - 1)
+        rows = order[positions]
+        return self.loci[rows] if np.array_equal(self.rho[rows], rho) else None
 
     def plot(self, **keywords: Any) -> control.ControlPlot:
         """Draw the locus; the keywords and the result are those of `lqr_locus_plot`.
@@ -136,9 +165,9 @@ class LqrLocus(Locus):
 
     def _table(self) -> Table:
         table = self._summary(f"{self._design} locus", "rho", self.rho)
-        return replace(
-            table, notes=[*table.notes, *filter(None, [self._problem.noise_entry])]
-        )
+        if not self._problem.noise_entry:
+            return table
+        return replace(table, notes=[*table.notes, self._problem.noise_entry])
 
 
 @takes_plant
@@ -195,31 +224,26 @@ def lqr_locus_map(
     >>> locus.zeros.real.round(6).tolist()
     [-1.0, 0.0]
     """
-    return compute_locus(
-        make_problem(
-            sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unobservable="warn"
-        ),
-        rho,
-        LqrLocus,
+    problem = make_problem(
+        sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unobservable="warn"
     )
+    return compute_locus(problem, rho, LqrLocus)
 
 
-def compute_locus(problem: Problem, rho: ArrayLike | None, kind: type[L]) -> L:
-    """Return the locus of a validated problem."""
-    is_whole, rho = rho is None, None if rho is None else as_rhos(rho)
-    plain, shift = stand_in(problem, rho)
-    solver = make_solver(plain)
-    if rho is not None:
-        branches = at_gains(solver, 1 / (rho - shift))
+def compute_locus(
+    problem: Problem, rho: ArrayLike | None, kind: type[LocusType]
+) -> LocusType:
+    """Return the locus of a validated problem, as a result of the class `kind`."""
+    given_rho = None if rho is None else as_rhos(rho)
+    semidefinite_problem, shift = stand_in(problem, given_rho)
+    solver = make_solver(semidefinite_problem)
+    if given_rho is None:
+        branches = whole_locus(solver, limits_of(semidefinite_problem).ends)
+        rho = shift + _reciprocals(branches.gains)
     else:
-        branches = whole_locus(solver, limits_of(plain).ends)
-        decade = 10.0 ** np.round(-np.log10(branches.gains))
-        rho = shift + np.where(
-            np.abs(decade * branches.gains - 1) < BACKWARD_ERROR,
-            decade,
-            1 / branches.gains,
-        )
-    warn_if_doubtful(branches, solver, "rho", rho)
+        branches = at_gains(solver, 1 / (given_rho - shift))
+        rho = given_rho
+    warn_if_inaccurate(branches, solver, "rho", rho)
     locus = kind(
         loci=branches.loci,
         error=branches.error,
@@ -228,6 +252,13 @@ def compute_locus(problem: Problem, rho: ArrayLike | None, kind: type[L]) -> L:
         _plant=problem.plant,
         _heading=branches.heading,
         _problem=problem,
-        _is_whole=is_whole,
+        _is_whole=given_rho is None,
     )
-    return with_cached(locus, _solver=solver, _stand_in=(plain, shift))
+    return with_cached(locus, _solver=solver, _stand_in=(semidefinite_problem, shift))
+
+
+def _reciprocals(gains: Array) -> Array:
+    """Return 1 / gains, in which a power of ten comes out as a user would type it."""
+    nearest_power = 10.0 ** np.round(-np.log10(gains))
+    is_power_of_ten = np.abs(nearest_power * gains - 1) < POWER_OF_TEN_ERROR
+    return np.where(is_power_of_ten, nearest_power, 1 / gains)

@@ -1,4 +1,10 @@
-"""The LQR poles as one diagonal weight is raised."""
+"""The LQR poles as one diagonal weight is raised.
+
+Let K and S be optimal for the weights as they are. Completing the square turns their
+cost into v'(R + B'SB)v plus a constant, where v = u + Kx; in continuous time the term
+B'SB is absent. Adding value |z|^2 for a signal z thus gives an LQR problem on the closed
+loop A - BK, with the input v, the one output z, and rho = 1 / value.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +19,7 @@ from numpy.typing import ArrayLike
 from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes, limits_of
 from ..errors import LqrError
 from ..intake.calls import takes_plant
-from ..intake.design_model import (
-    effort_factor,
-    physical_model,
-    stage_factor,
-    weighted_states,
-)
+from ..intake.design_model import physical_model, weighted_states
 from ..intake.matrices import as_vector, check_range
 from ..intake.plant import Plant
 from ..intake.problem import Problem, make_problem
@@ -30,13 +31,13 @@ from ..numerics.tolerances import GOOD_ENOUGH
 from ..report import Table
 from ..riccati.gains import make_solver, optimal_gain
 from ..storage import with_cached
+from .added_cost import input_factor, signal_factor, with_added_cost
 from .branches import (
     Branches,
     Locus,
-    at_gains,
-    warn_if_doubtful,
-    whole_locus,
-    with_open_loop,
+    at_nonnegative_gains,
+    warn_if_inaccurate,
+    whole_locus_from_zero,
 )
 
 
@@ -72,21 +73,21 @@ class WeightLocus(Locus):
     _symbol = "added"
 
     @cached_property
-    def _root(self) -> Array:
-        return _signal_root(self._plant, self.signal)
+    def _factor(self) -> Array:
+        return _unit_weight_factor(self._plant, self.signal)
 
     @cached_property
-    def _closed(self) -> Problem:
-        return _on_closed_loop(self._problem, self._root)
+    def _closed_loop(self) -> Problem:
+        return _closed_loop_problem(self._problem, self._factor)
 
     @cached_property
     def _solver(self) -> Solver:
-        return make_solver(self._closed)
+        return make_solver(self._closed_loop)
 
     @cached_property
     def asymptotes(self) -> LqrAsymptotes:
         """The limit as the weight grows: an `LqrAsymptotes`, with 1 / value for rho."""
-        return compute_asymptotes(self._closed)
+        return compute_asymptotes(self._closed_loop)
 
     def _ends(self) -> Array:
         return self.asymptotes.finite_poles
@@ -109,9 +110,9 @@ class WeightLocus(Locus):
         >>> lx.weight_locus_map(0, 1, 1, 1, "x[0]").gain(3).round(9)
         array([[2.]])
         """
-        return optimal_gain(
-            _raised(self._problem, self._root, _as_values(value).item())
-        )[0]
+        raised = _raised_problem(self._problem, self._factor, _as_values(value).item())
+        K, _ = optimal_gain(raised)
+        return K
 
     def plot(self, **keywords: Any) -> control.ControlPlot:
         """Draw the locus, as `weight_locus_plot` does with these keywords.
@@ -180,6 +181,7 @@ def weight_locus_map(
 
 
 def _as_values(values: ArrayLike) -> Array:
+    """Validate what the user wants added to the weight."""
     values = as_vector(values, "values")
     if not values.size or values.min() < 0:
         raise LqrError(
@@ -189,68 +191,73 @@ def _as_values(values: ArrayLike) -> Array:
     return values
 
 
-def _signal_root(plant: Plant, signal: Any) -> Array:
-    """Return the factor of what a unit of weight on a signal adds to the cost of a step."""
-    if signal in plant.inputs and signal not in weighted_states(plant):
-        row = np.eye(plant.n + plant.m)[[plant.n + plant.inputs.index(signal)]]
-        return np.sqrt(effort_factor(plant)) * row
-    states = weighted_states(plant)[
-        physical_model(plant).n * plant.from_transfer_function :
-    ]
+def _unit_weight_factor(plant: Plant, signal: Any) -> Array:
+    """Return the factor of a unit weight on the state, input or output of this name."""
+    states = weighted_states(plant)
+    if signal in plant.inputs and signal not in states:
+        return input_factor(plant, plant.inputs.index(signal))
+
+    if plant.from_transfer_function:
+        # The states of its realization are not the user's; those of integrators are.
+        states = states[physical_model(plant).n :]
     known = tuple(dict.fromkeys(states + plant.inputs + plant.outputs))
     if signal not in known:
         raise LqrError(
             f"signal must be one of {', '.join(known)}, but it is {signal!r}"
         )
     _, _, names, C, D = weighted_signals(plant, {signal: 1}, None)
-    return stage_factor(plant, np.hstack([C, D])[[names.index(signal)]])
+    return signal_factor(plant, np.hstack([C, D])[names.index(signal)])
 
 
-def _on_closed_loop(problem: Problem, root: Array) -> Problem:
+def _closed_loop_problem(problem: Problem, factor: Array) -> Problem:
     """Return the problem whose locus, at rho = 1 / value, is the one that is wanted."""
-    (K, S), plant = optimal_gain(problem), problem.plant
-    M, F = np.hsplit(root, [plant.n])
-    R = symmetric_part(
-        problem.input_weight() + plant.time.dc_point * plant.B.T @ S @ plant.B
+    plant = problem.plant
+    K, S = optimal_gain(problem)
+    R = problem.input_weight()
+    if plant.time.discrete:
+        R = R + plant.B.T @ S @ plant.B
+
+    # Under u = v - Kx, the signal Mx + Fu becomes (M - FK)x + Fv.
+    M, F = np.hsplit(factor, [plant.n])
+    return Problem(
+        replace(plant, A=difference(plant.A, plant.B, K)),
+        M=difference(M, F, K),
+        F=F,
+        R=symmetric_part(R),
+        N=np.zeros_like(plant.B),
     )
-    closed = replace(plant, A=difference(plant.A, plant.B, K))
-    return Problem(closed, difference(M, F, K), F, R, 0 * plant.B)
 
 
-def _raised(problem: Problem, root: Array, value: float) -> Problem:
-    rows = np.vstack([np.hstack([problem.M, problem.F]), np.sqrt(value) * root])
-    M, F = np.hsplit(rows, [problem.plant.n])
-    return replace(problem, M=M, F=F)
+def _raised_problem(problem: Problem, factor: Array, value: float) -> Problem:
+    """Return the problem with `value` added to the weight that has this unit factor."""
+    return with_added_cost(problem, np.sqrt(value) * factor)
 
 
 def compute_weight_locus(
     problem: Problem, signal: Any, values: ArrayLike | None
 ) -> WeightLocus:
     """Return the locus of a validated problem."""
-    root = _signal_root(problem.plant, signal)
-    closed = _on_closed_loop(problem, root)
-    solver = make_solver(closed)
+    factor = _unit_weight_factor(problem.plant, signal)
+    closed_loop = _closed_loop_problem(problem, factor)
+    solver = make_solver(closed_loop)
     if values is None:
-        moving = whole_locus(solver, limits_of(closed).ends)
-        added = np.append(0.0, moving.gains)
+        branches = whole_locus_from_zero(solver, limits_of(closed_loop).ends)
     else:
-        added = _as_values(values)
-        moving = at_gains(solver, np.append(added[added > 0], 1))
-        moving = moving._replace(loci=moving.loci[:-1], error=moving.error[:-1])
-    branches = _confirmed(with_open_loop(moving, added), problem, root, solver)
-    warn_if_doubtful(branches, solver, "the added weight", added)
+        branches = at_nonnegative_gains(solver, _as_values(values))
+    branches = _confirmed(branches, problem, factor, solver)
+    warn_if_inaccurate(branches, solver, "the added weight", branches.gains)
     locus = WeightLocus(
         loci=branches.loci,
         error=branches.error,
         poles=branches.starts,
         signal=signal,
-        values=added,
+        values=branches.gains,
         _plant=problem.plant,
         _heading=branches.heading,
         _problem=problem,
         _is_whole=values is None,
     )
-    return with_cached(locus, _solver=solver, _closed=closed)
+    return with_cached(locus, _solver=solver, _closed_loop=closed_loop)
 
 
 def _confirmed(
@@ -263,9 +270,9 @@ def _confirmed(
     rest = problem.time.dc_point
 
     def direct(k: int) -> tuple[Array, Array]:
-        poles, error = make_solver(_raised(problem, root, branches.gains[k])).poles_at(
-            1.0
-        )
+        poles, error = make_solver(
+            _raised_problem(problem, root, branches.gains[k])
+        ).poles_at(1.0)
         order = best_match(branches.loci[k] - rest, poles - rest)
         return poles[order], error[order]
 

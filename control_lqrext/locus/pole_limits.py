@@ -5,75 +5,108 @@ from functools import partial
 import numpy as np
 
 from ..asymptotics.butterworth import limits_of
-from ..errors import collected_warnings
 from ..intake.problem import Problem
 from ..numerics.linalg.arrays import Array
 from ..numerics.poles.intervals import Constraint
 from ..numerics.systems.timebase import Timebase
-from ..numerics.tolerances import HUGE, SAME_ROOT
+from ..numerics.tolerances import HUGE
 from ..riccati.gains import make_solver
-from .branches import whole_locus
+from .branches import trace_whole_locus
+
+# A pole that misses a limit by this relative amount meets it. Otherwise rounding would
+# decide for a branch that runs along the limit, as a double integrator's damping does.
+LIMIT_ALLOWANCE = 1e-9
+# The poles at a sample start the search for others up to this distance in log(rho).
+GUESS_RANGE = 1.0
 
 
 def pole_metrics(name: str, poles: Array, time: Timebase) -> Array:
     """Return the "damping", "decay_rate" or "max_speed" of each pole."""
     if name == "damping":
         return time.damping(poles)
-    return (
-        -time.to_continuous(poles).real
-        if name == "decay_rate"
-        else time.frequency(poles)
-    )
+    if name == "decay_rate":
+        return -time.to_continuous(poles).real
+    return time.frequency(poles)
+
+
+def _is_upper_limit(name: str) -> bool:
+    """Tell whether a metric must stay below its limit; the others must stay above."""
+    return name == "max_speed"
 
 
 class PoleSearch:
-    """The poles of a problem against x = log(rho), sampled on its whole locus."""
+    """The poles of a problem as functions of x = log(rho).
+
+    The attribute `x` holds rising samples that cover the whole locus.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.solver, self.time = make_solver(problem), problem.time
-        self.ends = limits_of(problem).ends
-        with collected_warnings():
-            locus = whole_locus(self.solver, self.ends)
-        self._known = dict(zip(-np.log(locus.gains), zip(locus.loci, locus.error)))
-        self.x = np.sort([*self._known])
-        self._delays = int(np.sum(self.solver.fixed == 0)) if self.time.discrete else 0
+        self._solver = make_solver(problem)
+        self._time = problem.time
 
-    def _poles(self, x: float) -> tuple[Array, Array]:
-        if x not in self._known:
-            nearest = self.x[np.abs(self.x - x).argmin()]
-            guess = self._known[nearest][0] if abs(nearest - x) < 1 else None
-            self._known[x] = self.solver.poles_at(np.exp(-x), guess)
-        return self._known[x]
+        # A locus that stops short of its ends does no harm: the search for intervals
+        # goes on beyond the samples, and reports what it cannot decide.
+        branches, _ = trace_whole_locus(self._solver, limits_of(problem).ends)
+        samples = -np.log(branches.gains)
+        self._poles_and_errors = dict(zip(samples, zip(branches.loci, branches.error)))
+        self.x = np.unique(samples)
 
-    def _slacks(self, name: str, limit: float, poles: Array) -> Array:
-        """Return the logarithm of figure over limit for each pole, the worst first."""
-        poles = poles[np.argsort(np.abs(poles))[self._delays :]]
-        figures = np.append(
-            pole_metrics(name, poles, self.time), 0 if name == "max_speed" else HUGE
-        )
-        slacks = np.log(figures.clip(1 / HUGE, HUGE)) - np.log(limit)
-        return np.sort(-slacks if name == "max_speed" else slacks) + SAME_ROOT
-
-    def _is_sure(self, name: str, limit: float, x: float) -> bool:
-        """Tell whether the errors of the poles leave the verdict as it is."""
-        poles, error = self._poles(x)
-        if np.all(
-            error <= SAME_ROOT * np.abs(self.time.growth(poles)).clip(max=np.abs(poles))
-        ):
-            return True
-        moved = (poles + turn * np.fmin(error, HUGE) for turn in (1, -1, 1j, -1j))
-        return len({self._slacks(name, limit, s)[0] < 0 for s in moved}) == 1
+        # Poles that stay at z = 0, such as a delay's, are exempt from the limits.
+        self._exempt_count = 0
+        if self._time.discrete:
+            self._exempt_count = int(np.sum(self._solver.fixed == 0))
 
     def constraint(self, name: str, limit: float) -> Constraint:
-        """Return one demand on the poles, for `intervals`."""
-        return Constraint(
-            lambda x: self._slacks(name, limit, self._poles(x)[0]),
-            partial(self._is_sure, name, limit),
-        )
+        """Return a limit on one metric of all poles, for `intervals`."""
+
+        def slacks(x: float) -> Array:
+            poles, _ = self._poles_at(x)
+            return self._slacks(name, limit, poles)
+
+        return Constraint(slacks, partial(self._is_sure, name, limit))
 
     def best(self, name: str) -> float:
-        """Return the best figure of the worst pole, over all rho that were tried."""
+        """Return the best metric of the worst pole, over all rho that were tried."""
+        # Against a limit of one, a slack is the logarithm of the metric or its inverse.
         slack = max(
-            self._slacks(name, 1.0, poles)[0] for poles, _ in self._known.values()
+            self._slacks(name, 1.0, poles).min()
+            for poles, _ in self._poles_and_errors.values()
         )
-        return float(np.exp(-slack if name == "max_speed" else slack))
+        return float(np.exp(-slack if _is_upper_limit(name) else slack))
+
+    def _poles_at(self, x: float) -> tuple[Array, Array]:
+        """Return all poles at one x, and their errors."""
+        if x not in self._poles_and_errors:
+            nearest = self.x[np.abs(self.x - x).argmin()]
+            guess = None
+            if abs(nearest - x) < GUESS_RANGE:
+                guess, _ = self._poles_and_errors[nearest]
+            self._poles_and_errors[x] = self._solver.poles_at(np.exp(-x), guess)
+        return self._poles_and_errors[x]
+
+    def _slacks(self, name: str, limit: float, poles: Array) -> Array:
+        """Return by what logarithmic margin each pole meets the limit, the worst first."""
+        from_origin = poles[np.argsort(np.abs(poles))]
+        metrics = pole_metrics(name, from_origin[self._exempt_count :], self._time)
+        # One more entry that always meets the limit, in case all poles are exempt.
+        metrics = np.append(metrics, 0 if _is_upper_limit(name) else HUGE)
+        log_ratios = np.log(metrics.clip(1 / HUGE, HUGE)) - np.log(limit)
+        slacks = -log_ratios if _is_upper_limit(name) else log_ratios
+        return np.sort(slacks) + LIMIT_ALLOWANCE
+
+    def _is_sure(self, name: str, limit: float, x: float) -> bool:
+        """Tell whether the errors of the poles leave the result at x as it is."""
+        poles, error = self._poles_at(x)
+
+        # The metrics depend on the distances to the stability boundary and to the origin.
+        distance = np.minimum(np.abs(self._time.growth(poles)), np.abs(poles))
+        if np.all(error <= LIMIT_ALLOWANCE * distance):
+            return True
+
+        # Otherwise move the poles by their errors, in four directions.
+        error = np.fmin(error, HUGE)
+        is_violated = [
+            self._slacks(name, limit, poles + direction * error)[0] < 0
+            for direction in (1, -1, 1j, -1j)
+        ]
+        return all(is_violated) or not any(is_violated)

@@ -1,4 +1,9 @@
-"""The rules by which a single-input LQR locus is sketched by hand."""
+"""The rules by which a single-input LQR locus is sketched by hand.
+
+With one input, the poles and their mirror images solve 1 + F / rho = 0, for the scalar
+F = G~G / R. This module finds the poles, zeros and gain of F, and applies the rules of an
+ordinary root locus to them.
+"""
 
 from __future__ import annotations
 
@@ -16,19 +21,23 @@ from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
 from ..numerics.ends.angles import degrees
 from ..numerics.linalg.arrays import Array, frozen, sorted_poles
-from ..numerics.systems.timebase import Timebase
-from ..numerics.tolerances import (
-    NEGLIGIBLE,
-    NOISE,
-    NULL,
-    PROMISED_ACCURACY,
-    SAME_ROOT,
-    WEAK,
+from ..numerics.poles.scalar_locus import (
+    breakaway_points,
+    monic_ratio,
+    real_axis_segments,
 )
+from ..numerics.systems.timebase import Timebase
+from ..numerics.tolerances import NOISE, PROMISED_ACCURACY
 from ..report import Report, Table, format_number, format_numbers
 
-# Rounding brings the infinite zeros of F'/F in, but not this near to the roots of F.
-FARTHEST_BREAKAWAY = 1e4
+# Arbitrary points, at which no plant is likely to have a pole or a zero.
+ZERO_TEST_POINT = 0.3 + 2.1j
+GAIN_TEST_POINT = 0.61 + 0.93j
+# Angles and the centroid are rounded to these decimals, so that whole numbers are exact.
+ANGLE_DECIMALS = 10
+CENTROID_DECIMALS = 12
+# The table lists at most so many numbers in a row.
+LISTED_NUMBERS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,43 +95,48 @@ class LocusRules(Report):
     @cached_property
     def system(self) -> control.TransferFunction:
         """F itself, with a warning if coefficients cannot hold its roots."""
-        zeros, poles, rest = self.zeros, self.poles, Timebase(self._dt).dc_point
-        top, bottom = (np.atleast_1d(np.poly(roots).real) for roots in (zeros, poles))
-        offsets = np.append(zeros, poles) - rest
-        s = rest + (1 + 0.1j) * np.append(offsets[offsets != 0], -0.1)
+        numerator = np.atleast_1d(np.poly(self.zeros).real)
+        denominator = np.atleast_1d(np.poly(self.poles).real)
+
+        # Compare the polynomials with the factored form beside each root, where they
+        # cancel most, and at one more point in case all roots are at zero frequency.
+        dc = Timebase(self._dt).dc_point
+        offsets = np.append(self.zeros, self.poles) - dc
+        s = dc + (1 + 0.1j) * np.append(offsets[offsets != 0], -0.1)
         with np.errstate(all="ignore"):
-            kept = np.polyval(top, s) / np.polyval(bottom, s) / _shape(s, zeros, poles)
-        if not np.all(np.abs(kept - 1) <= PROMISED_ACCURACY):
+            by_coefficients = np.polyval(numerator, s) / np.polyval(denominator, s)
+            ratio = by_coefficients / monic_ratio(s, self.zeros, self.poles)
+        if not np.all(np.abs(ratio - 1) <= PROMISED_ACCURACY):
             warn(
                 "the coefficients of `system` cannot hold its roots, which lie too close "
                 "together: use `poles`, `zeros` and `gain`, which are accurate"
             )
-        return control.tf(self.gain * top, bottom, self._dt)
+        return control.tf(self.gain * numerator, denominator, self._dt)
 
     def _table(self) -> Table:
         segments = [
-            f"{format_number(a)} to {format_number(b)}" for a, b in self.real_axis
+            f"{format_number(low)} to {format_number(high)}"
+            for low, high in self.real_axis
         ]
+        sign = "negative" if self.feedback_sign < 0 else "positive"
         rows = [
             ("gain of F", self.gain),
-            ("poles of F", format_numbers(self.poles, 12)),
-            ("zeros of F", format_numbers(self.zeros, 12)),
-            (
-                "rules",
-                f"{'negative' if self.feedback_sign < 0 else 'positive'} feedback",
-            ),
+            ("poles of F", format_numbers(self.poles, LISTED_NUMBERS)),
+            ("zeros of F", format_numbers(self.zeros, LISTED_NUMBERS)),
+            ("rules", f"{sign} feedback"),
             ("poles fixed at 0", str(self.origin_poles)),
-            ("asymptote angles", format_numbers(self.asymptote_angles, 12)),
+            ("asymptote angles", format_numbers(self.asymptote_angles, LISTED_NUMBERS)),
             ("centroid", self.centroid),
             ("real axis", ", ".join(segments) or "none"),
-            ("breakaway points", format_numbers(self.breakaway, 12)),
-            ("  at rho", format_numbers(self.breakaway_rho, 12)),
+            ("breakaway points", format_numbers(self.breakaway, LISTED_NUMBERS)),
+            ("  at rho", format_numbers(self.breakaway_rho, LISTED_NUMBERS)),
         ]
         notes = []
-        if (excess := len(self.zeros) - len(self.poles)) > 0:
+        extra_zeros = len(self.zeros) - len(self.poles)
+        if extra_zeros > 0:
             notes.append(
-                f"F is improper: {excess} of the branches start at the origin. Sketch "
-                "1 + rho / F = 0, with rho as the gain."
+                f"F is improper: {extra_zeros} of the branches start at the origin. "
+                "Sketch 1 + rho / F = 0, with rho as the gain."
             )
         if self.origin_rho is not None:
             notes.append(
@@ -177,111 +191,98 @@ def locus_rules(
             f"the hand rules are for one input, and the plant has {problem.plant.m}: "
             "pick one, or use lqr_locus_map and lqr_asymptotes"
         )
-    zeros, poles, fixed = _roots(problem)
-    gain = _gain(problem, zeros, poles)
-    excess = len(poles) - len(zeros)
-    turns = np.arange(abs(excess)) + (0.5 if gain > 0 else 0)
-    angles = degrees(np.exp(2j * np.pi * turns / (abs(excess) or 1))).round(10)
-    rest = problem.time.pole_centre(problem.A)
-    points, rho = _breakaway(gain, zeros - rest, poles - rest)
-    points = np.where(np.abs(points + rest) <= NOISE * rest, 0, points + rest)
-    crosses = problem.time.discrete and not excess and gain < 0
+    time = problem.time
+    zeros, poles, origin_poles = _roots_of_F(problem)
+    gain = _gain_of_F(problem, zeros, poles)
+    relative_degree = len(poles) - len(zeros)
+
+    # Under fast sampling all roots crowd about z = 1, so work with their offsets from it.
+    centre = time.pole_centre(problem.A)
+    offsets, breakaway_rho = breakaway_points(gain, zeros - centre, poles - centre)
+    breakaway = offsets + centre
+    breakaway = np.where(np.abs(breakaway) <= NOISE * centre, 0, breakaway)
+
+    # F(z) = F(1/z), so F(0) is F at infinity: the gain, if the relative degree is zero.
+    passes_origin = time.discrete and relative_degree == 0 and gain < 0
     return LocusRules(
         poles=frozen(poles),
         zeros=frozen(zeros),
         gain=gain,
         feedback_sign=-1 if gain > 0 else 1,
-        origin_poles=fixed,
-        asymptote_angles=frozen(np.sort(angles)),
-        centroid=round((poles.sum() - zeros.sum()).real / excess, 12) + 0.0
-        if excess
-        else np.nan,
-        real_axis=_real_axis(gain, np.append(zeros, poles), problem.time.dc_point),
-        breakaway=frozen(points),
-        breakaway_rho=frozen(rho),
-        origin_rho=-gain if crosses else None,
-        _dt=problem.time.dt,
+        origin_poles=origin_poles,
+        asymptote_angles=frozen(_asymptote_angles(gain, relative_degree)),
+        centroid=_centroid(zeros, poles),
+        real_axis=real_axis_segments(gain, np.append(zeros, poles), time.dc_point),
+        breakaway=frozen(breakaway),
+        breakaway_rho=frozen(breakaway_rho),
+        origin_rho=-gain if passes_origin else None,
+        _dt=time.dt,
     )
 
 
-def _roots(problem: Problem) -> tuple[Array, Array, int]:
-    """Return the zeros and poles of F, and how many poles stay at the origin."""
-    asymptotes, time = compute_asymptotes(problem), problem.time
-    if (
-        not asymptotes._rank
-        and not problem.system.response(np.array([0.3 + 2.1j])).any()
-    ):
-        raise LqrError("the input does not reach the weighted output: no pole moves")
-    ends, starts = asymptotes.finite_poles, problem.plant.poles
-    fixed = min(np.sum(ends == 0), np.sum(starts == 0))
+def _roots_of_F(problem: Problem) -> tuple[Array, Array, int]:
+    """Return the zeros and poles of F, and how many closed-loop poles stay at the origin.
+
+    The zeros are the finite ends of the locus and the poles are those of the plant, each
+    with its mirror image.
+    """
+    time = problem.time
+    asymptotes = compute_asymptotes(problem)
+    if not asymptotes._rank:
+        response = problem.system.response(np.array([ZERO_TEST_POINT]))
+        if not response.any():
+            raise LqrError(
+                "the input does not reach the weighted output: no pole moves"
+            )
+    ends = asymptotes.finite_poles
+    starts = problem.plant.poles
+    origin_poles = int(min(np.sum(ends == 0), np.sum(starts == 0)))
+
     if time.discrete:
-        ends, starts = ends[ends != 0], starts[starts != 0]
-    zeros, poles = (np.append(x, time.mirror(x)) + 0.0 for x in (ends, starts))
-    if time.discrete:
-        surplus = len(starts) - len(ends)
-        zeros = np.append(zeros, np.zeros(max(surplus, 0)))
-        poles = np.append(poles, np.zeros(max(-surplus, 0)))
-    return zeros[sorted_poles(zeros)], poles[sorted_poles(poles)], int(fixed)
+        # A factor z cancels against its mirror 1/z. Any other root p contributes
+        # (z - p)(1/z - p) = -p (z - p)(z - 1/p) / z, which leaves a power of z in F.
+        ends = ends[ends != 0]
+        starts = starts[starts != 0]
+        power_of_z = len(starts) - len(ends)
+    else:
+        power_of_z = 0
+    zeros = _with_mirrors(ends, time, at_origin=max(power_of_z, 0))
+    poles = _with_mirrors(starts, time, at_origin=max(-power_of_z, 0))
+    return zeros, poles, origin_poles
 
 
-def _shape(s: Array, zeros: Array, poles: Array) -> Array:
-    """Return F over its gain."""
-    logs = [np.log(s[:, None] - roots).sum(axis=1) for roots in (zeros, poles)]
-    return np.exp(logs[0] - logs[1])
+def _with_mirrors(roots: Array, time: Timebase, at_origin: int) -> Array:
+    """Return the roots, their mirror images and some more at the origin, sorted."""
+    roots = np.concatenate([roots, time.mirror(roots), np.zeros(at_origin)])
+    roots = roots + 0.0  # turns -0.0 into 0.0
+    return roots[sorted_poles(roots)]
 
 
-def _gain(problem: Problem, zeros: Array, poles: Array) -> float:
+def _gain_of_F(problem: Problem, zeros: Array, poles: Array) -> float:
+    """Return the leading coefficient of F, from its value at a point among the poles."""
     sizes = np.abs(poles[poles != 0])
     size = np.median(sizes) if sizes.size and not problem.time.discrete else 1.0
-    s = size * np.array([0.61 + 0.93j])
-    G = problem.system.response(np.append(s, problem.time.mirror(s)))
-    return float(((G[1].T @ G[0])[0] / _shape(s, zeros, poles))[0].real)
+    s = size * np.array([GAIN_TEST_POINT])
+    # The input of `problem.system` is scaled so that R is one.
+    G, G_at_mirror = problem.system.response(np.append(s, problem.time.mirror(s)))
+    F = (G_at_mirror.T @ G)[0, 0]
+    return float((F / monic_ratio(s, zeros, poles)).real.item())
 
 
-def _real_axis(
-    gain: float, roots: Array, rest: float
-) -> tuple[tuple[float, float], ...]:
-    """Return where F < 0; its sign changes at each real root of odd multiplicity."""
-    edges: list[float] = []
-    for root in np.sort(roots[roots.imag == 0].real)[::-1]:
-        twin = edges and abs(edges[-1] - root) <= SAME_ROOT * abs(root - rest)
-        edges = edges[:-1] if twin else [*edges, float(root)]
-    ends = [*edges, -np.inf] if gain > 0 else [np.inf, *edges, -np.inf]
-    return tuple(zip(ends[1::2], ends[::2]))[::-1]
+def _asymptote_angles(gain: float, relative_degree: int) -> Array:
+    """Return the directions, in rising degrees, in which gain / s^degree is negative."""
+    count = abs(relative_degree)
+    if count == 0:
+        return np.empty(0)
+    turns = np.arange(count) + (0.5 if gain > 0 else 0)
+    directions = np.exp(2j * np.pi * turns / count)
+    return np.sort(degrees(directions).round(ANGLE_DECIMALS))
 
 
-def _breakaway(gain: float, zeros: Array, poles: Array) -> tuple[Array, Array]:
-    """Return the points of the locus at which F' = 0, and their rho."""
-    roots = np.append(zeros, poles)
-    if not roots.size:
-        return roots.real, roots.real
-    same = np.abs(roots[:, None] - roots) <= SAME_ROOT * np.abs(roots)
-    order = np.bincount(
-        same.argmax(axis=1), np.repeat([1, -1], [len(zeros), len(poles)]), len(roots)
-    )
-    roots, order = roots[order != 0], order[order != 0]
-    s = _zeros_of_fractions(order, roots)  # F'/F
-    s = s[np.abs(s) <= FARTHEST_BREAKAWAY * np.abs(roots).max(initial=0)]
-    size = np.abs(s[:, None] - roots).min(axis=1, initial=np.inf)
-    s = np.where(np.abs(s.imag) <= PROMISED_ACCURACY * size, s.real, s)
-    s = np.where(np.abs(s) <= NEGLIGIBLE * size, 0, s)[size > 0]
-    rho = -gain * _shape(s, zeros, poles)
-    keep = np.flatnonzero(np.abs(rho.imag) < WEAK * rho.real)
-    keep = keep[sorted_poles(s[keep])]
-    return np.real_if_close(s[keep], 1), rho[keep].real
-
-
-def _zeros_of_fractions(residues: Array, poles: Array) -> Array:
-    """Return the zeros of the sum of residue / (s - pole).
-
-    Times s - poles[0], the sum has one fraction less and a constant term. Once that is not
-    zero, the zeros are the eigenvalues of the inverse system.
-    """
-    order = np.argsort(np.abs(poles))
-    residues, poles = residues[order], poles[order]
-    while len(poles) > 1:
-        constant, terms = residues.sum(), np.abs(residues).sum()
-        residues, poles = residues[1:] * (poles[1:] - poles[0]), poles[1:]
-        if abs(constant) > NULL * terms:
-            return np.linalg.eigvals(np.diag(poles) - residues / constant) + 0j
-    return np.empty(0, complex)
+def _centroid(zeros: Array, poles: Array) -> float:
+    """Return the point at which the asymptotes meet, or NaN if there are none."""
+    relative_degree = len(poles) - len(zeros)
+    if relative_degree == 0:
+        return np.nan
+    centroid = (poles.sum() - zeros.sum()).real / relative_degree
+    return round(centroid, CENTROID_DECIMALS) + 0.0  # turns -0.0 into 0.0

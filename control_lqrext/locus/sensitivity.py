@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..asymptotics.butterworth import compute_asymptotes
 from ..asymptotics.feedback import compute_feedback_asymptotes
 from ..intake.calls import takes_plant
-from ..intake.design_model import effort_factor, stage_weight, weighted_states
+from ..intake.design_model import weighted_states
 from ..intake.feedback import Feedback, make_feedback
 from ..intake.matrices import as_matrix, as_rho, as_symmetric, check_range
 from ..intake.plant import Plant
@@ -19,10 +19,17 @@ from ..intake.types import PlantLike, Weight
 from ..intake.weights import by_name
 from ..numerics.linalg.arrays import Array, best_match, frozen
 from ..numerics.poles.pencil import feedback_pencil
-from ..numerics.poles.solver import Solver
 from ..numerics.systems.scaling import system_scaling
 from ..report import Report, Table
-from .linearization import Linearization, LqrLinearization, regular_ends
+from .added_cost import added_weight
+from .feedback import feedback_solver
+from .linearization import (
+    Linearization,
+    LqrLinearization,
+    Motion,
+    point_at_ends,
+    point_at_gain,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,17 +70,8 @@ class Sensitivity(Report):
         )
 
 
-def _at_ends_of_wide(problem: Problem) -> Sensitivity:
-    """Differentiate by rho on the dual, which has the same poles and no spare inputs."""
-    A, B, C, D = problem.system.transposed()
-    plant = Plant(A, B, C, D, problem.time, problem.plant.states, (), ())
-    point = LqrLinearization(Problem(plant, C, D, np.eye(plant.m), 0 * B), 0.0)
-    found, limit = (
-        Sensitivity(*point.derivatives(np.diag(point.pencil.E), travel=-1)),
-        compute_asymptotes(problem),
-    )
-    vectors = limit.finite_vectors[:, best_match(found.poles, limit.finite_poles)]
-    return replace(found, vectors=frozen(vectors), dvectors=frozen(np.nan * vectors))
+def _as_result(motion: Motion) -> Sensitivity:
+    return Sensitivity(*(frozen(array) for array in motion))
 
 
 @takes_plant
@@ -128,22 +126,41 @@ def lqr_sensitivity(
     [0.0625]
     """
     problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
-    rho = as_rho(rho) if as_matrix(rho, "rho", 1, 1).any() else 0.0
-    if not rho and dQ is None and dR is None and 0 < len(problem.M) < problem.plant.m:
-        return _at_ends_of_wide(problem)
-    plant, states = problem.plant, weighted_states(problem.plant)
-    on_x = as_symmetric(
-        by_name(0 if dQ is None else dQ, "dQ", states, 0), "dQ", len(states)
-    )
-    on_u = as_symmetric(
-        by_name(0 if dR is None else dR, "dR", plant.inputs, 0), "dR", plant.m
-    )
-    weight = stage_weight(plant, np.pad(on_x, (0, plant.m)))
-    weight[plant.n :, plant.n :] += rho * effort_factor(plant) * on_u
-    point = LqrLinearization(problem, rho)
+    plant = problem.plant
+    is_zero = not as_matrix(rho, "rho", 1, 1).any()
+    rho = 0.0 if is_zero else as_rho(rho)
+
     if dQ is None and dR is None:
-        return Sensitivity(*point.derivatives(np.diag(point.pencil.E), travel=-1))
-    return Sensitivity(*point.derivatives(point.change(weight)))
+        if is_zero and 0 < len(problem.M) < plant.m:
+            return _as_result(_motion_at_ends_with_spare_inputs(problem))
+        return _as_result(LqrLinearization(problem, rho).motion_by_rho())
+
+    state_change = _as_weight_change(dQ, "dQ", weighted_states(plant))
+    input_change = _as_weight_change(dR, "dR", plant.inputs)
+    weight = added_weight(plant, state_change, rho * input_change)
+    return _as_result(LqrLinearization(problem, rho).motion_by_weight(weight))
+
+
+def _as_weight_change(change: Weight, name: str, signals: tuple[str, ...]) -> Array:
+    """Validate a symmetric change of the weight on some signals; the default is none."""
+    matrix = by_name(0 if change is None else change, name, signals, 0)
+    return as_symmetric(matrix, name, len(signals))
+
+
+def _motion_at_ends_with_spare_inputs(problem: Problem) -> Motion:
+    """Differentiate by rho at zero, for more inputs than weighted signals.
+
+    G~G is singular then. The dual problem has GG~ in its place, and the same poles for
+    every rho. Its eigenvectors are others, so those come from the asymptotes.
+    """
+    A, B, C, D = problem.system.transposed()
+    dual_plant = Plant(A, B, C, D, problem.time, problem.plant.states, (), ())
+    dual = Problem(dual_plant, M=C, F=D, R=np.eye(dual_plant.m), N=np.zeros_like(B))
+    motion = LqrLinearization(dual, 0.0).motion_by_rho()
+
+    limit = compute_asymptotes(problem)
+    vectors = limit.finite_vectors[:, best_match(motion.poles, limit.finite_poles)]
+    return motion._replace(vectors=vectors, dvectors=np.full_like(vectors, np.nan))
 
 
 @takes_plant
@@ -186,34 +203,38 @@ def feedback_sensitivity(
     """
     feedback = make_feedback(sys, K, dt)
     gain = as_matrix(gain, "gain", 1, 1, allow_inf=True)[0, 0]
-    if np.isinf(gain):
-        return _at_infinite_gain(feedback)
-    check_range(np.abs([gain or 1]), "gain")
-    feedback.require_well_posed(np.array([gain]))
-    sign, plant = -1 if gain < 0 else 1, feedback.plant
-    loop = feedback.loop.negated() if gain < 0 else feedback.loop
-    solver, d = (
-        Solver(loop, plant.time, plant.poles, mirrored=False),
-        system_scaling(loop),
-    )
-    pencil = feedback_pencil(loop.scaled(d), solver.plane)
+    if np.isfinite(gain):
+        check_range(np.abs([gain or 1]), "gain")
+        feedback.require_well_posed(np.array([gain]))
+    return _as_result(_motion_by_gain(feedback, gain))
+
+
+def _motion_by_gain(feedback: Feedback, gain: float) -> Motion:
+    """Differentiate a validated loop by its gain, or at infinity by 1 / gain.
+
+    The pencil is T = sL - P + E / gain in the unknowns (x, u). E selects its last rows,
+    which say y + u / gain = 0. A negative gain is a positive one on the negated loop.
+    """
+    negated = bool(-np.inf < gain < 0)
+    loop = feedback.loop.negated() if negated else feedback.loop
+    solver = feedback_solver(feedback, negated)
+    state_scale = system_scaling(loop)
+    pencil = feedback_pencil(loop.scaled(state_scale), solver.plane)
     E = np.diag(pencil.E)
-    if gain:
-        P, change = pencil.P - E / abs(gain), -sign * E / gain**2
+
+    if np.isinf(gain):
+        point = point_at_ends(compute_feedback_asymptotes(feedback), loop.m)
+        at_ends = Linearization(solver, point, pencil.L, pencil.P, state_scale)
+        return at_ends.motion(E, gain_sign=-1)
+
+    if gain == 0:
+        # Multiply the last rows by the gain, to get gain y + u = 0.
+        P = pencil.P - E @ pencil.P - E
+        dT = -E @ pencil.P
     else:
-        P, change = pencil.P - E @ pencil.P - E, -E @ pencil.P
-    return Sensitivity(
-        *Linearization(solver, abs(gain), pencil.L, P, d).derivatives(change, travel=1)
+        P = pencil.P - E / abs(gain)
+        dT = -np.sign(gain) * E / gain**2
+    point = point_at_gain(solver, abs(gain))
+    return Linearization(solver, point, pencil.L, P, state_scale).motion(
+        dT, gain_sign=1
     )
-
-
-def _at_infinite_gain(feedback: Feedback) -> Sensitivity:
-    loop, plant = feedback.loop, feedback.plant
-    ends = regular_ends(compute_feedback_asymptotes(feedback), loop.m)
-    solver, d = (
-        Solver(loop, plant.time, plant.poles, mirrored=False),
-        system_scaling(loop),
-    )
-    pencil = feedback_pencil(loop.scaled(d), solver.plane)
-    point = Linearization(solver, np.inf, pencil.L, pencil.P, d, ends)
-    return Sensitivity(*point.derivatives(np.diag(pencil.E), travel=-1))

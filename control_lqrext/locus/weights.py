@@ -1,24 +1,25 @@
-"""Which weight moves which pole."""
+"""Which weight moves which pole: the derivatives by each diagonal entry of Q and R."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import control
 import numpy as np
 
 from ..intake.calls import takes_plant
-from ..intake.design_model import stage_factor
+from ..intake.design_model import effort_factor
 from ..intake.matrices import as_square
 from ..intake.plant import Plant
-from ..intake.problem import make_problem
+from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
 from ..intake.weights import weighted_signals
 from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.tolerances import NULL
 from ..report import Report, Table
 from ..riccati.gains import make_solver
+from .added_cost import input_factor, signal_factor, with_added_cost
 from .linearization import LqrLinearization
 
 
@@ -49,22 +50,26 @@ class WeightSensitivity(Report):
     _plant: Plant = field(kw_only=True)
 
     @property
-    def _relative(self) -> Array:
-        """Return d log s / d log(weight), with s = log(z) / dt in discrete time."""
-        poles, time = self.poles[:, None], self._plant.time
+    def _dlog_s(self) -> Array:
+        """The derivatives of log s = log(frequency) + j angle."""
+        poles = self.poles[:, None]
         with np.errstate(all="ignore"):
-            return self.dpoles / (poles * np.log(poles) if time.discrete else poles)
+            if self._plant.time.discrete:
+                # s = log(z) / dt, so ds / s = dz / (z log z).
+                return self.dpoles / (poles * np.log(poles))
+            return self.dpoles / poles
 
     @property
     def dfrequency(self) -> Array:
         """The derivatives of the logarithm of each natural frequency."""
-        return self._relative.real
+        return self._dlog_s.real
 
     @property
     def ddamping(self) -> Array:
         """The derivatives of each damping ratio."""
-        s = self._plant.time.to_continuous(self.poles)
-        return np.sin(np.angle(s))[:, None] * self._relative.imag
+        # The damping ratio is -cos(angle).
+        angle = np.angle(self._plant.time.to_continuous(self.poles))
+        return np.sin(angle)[:, None] * self._dlog_s.imag
 
     def plot(self, **keywords: Any) -> control.ControlPlot:
         """Draw the table, as `weight_sensitivity_plot` does with these keywords.
@@ -121,29 +126,44 @@ def weight_sensitivity(
     True
     """
     problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
-    plant, point = problem.plant, LqrLinearization(problem, 1.0)
-    weight, name, signals, C, D = weighted_signals(plant, Q, Qy)
-    values = np.diag(as_square(weight, name, len(C)))
-    roots = [
-        stage_factor(plant, row[None])
-        for row in np.sqrt(values)[:, None] * np.hstack([C, D])
+    plant = problem.plant
+    point = LqrLinearization(problem, 1.0)
+
+    # d / d log(w) is w d / dw: the derivative along the term that w adds to the cost.
+    weight, weight_name, signals, C, D = weighted_signals(plant, Q, Qy)
+    signal_weights = np.diag(as_square(weight, weight_name, len(C)))
+    signal_factors = [
+        signal_factor(plant, row, w)
+        for row, w in zip(np.hstack([C, D]), signal_weights)
     ]
-    efforts = np.sqrt(np.diag(problem.R))[:, None] * np.eye(
-        plant.m, plant.n + plant.m, plant.n
+    input_weights = np.diag(problem.R) / effort_factor(plant)
+    input_factors = [input_factor(plant, i, w) for i, w in enumerate(input_weights)]
+    dpoles = np.column_stack(
+        [point.dpoles_by_factor(factor) for factor in signal_factors + input_factors]
     )
-    rates = np.array([point.rates(root) for root in [*roots, *efforts[:, None]]]).T
+
+    # The poles of a delay are defective, so the formula fails there. If no weight moves
+    # them, their derivatives are zero all the same.
     at_origin = point.poles == 0
-    if np.isnan(rates[at_origin]).any():
-        # Poles of delays have no eigenvectors to go by, but seldom leave the origin.
-        more = [x * root for x, root in zip(np.linspace(0.3, 0.7, len(roots)), roots)]
-        M, F = np.hsplit(
-            np.vstack([np.hstack([problem.M, problem.F]), *more]), [plant.n]
-        )
-        if (
-            np.sum(make_solver(replace(problem, M=M, F=F)).fixed == 0)
-            == at_origin.sum()
-        ):
-            rates[at_origin] = 0
-    point.warn_of(np.isnan(rates.sum(axis=1)), "the position")
-    names = *(f"{name}[{x}]" for x in signals), *(f"R[{u}]" for u in plant.inputs)
-    return WeightSensitivity(frozen(point.poles), names, frozen(rates), _plant=plant)
+    if np.isnan(dpoles[at_origin]).any() and (
+        _poles_pinned_at_origin(problem, signal_factors) == at_origin.sum()
+    ):
+        dpoles[at_origin] = 0
+    point.warn_of_no_derivative(np.isnan(dpoles).any(axis=1), "the position")
+
+    names = [f"{weight_name}[{signal}]" for signal in signals]
+    names += [f"R[{name}]" for name in plant.inputs]
+    return WeightSensitivity(
+        frozen(point.poles), tuple(names), frozen(dpoles), _plant=plant
+    )
+
+
+def _poles_pinned_at_origin(problem: Problem, signal_factors: list[Array]) -> int:
+    """Count the poles that stay at the origin for every rho when all weights change.
+
+    Each weight is raised by another arbitrary fraction, so that nothing cancels.
+    """
+    fractions = np.linspace(0.3, 0.7, len(signal_factors))
+    for fraction, factor in zip(fractions, signal_factors):
+        problem = with_added_cost(problem, fraction * factor)
+    return int(np.sum(make_solver(problem).fixed == 0))

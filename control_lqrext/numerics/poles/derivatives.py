@@ -1,6 +1,12 @@
-"""Derivatives of poles and eigenvectors, from the null vectors of the pencil.
+"""Derivatives of poles and eigenvectors, from the null vectors of a pencil.
 
-The pencil stays well scaled at both ends of a locus, where A - BK does not.
+At a pole s, T = sL - P has right and left null vectors: Tv = 0, w'T = 0 and w'Lv = 1.
+If T changes by dT, differentiating Tv = 0 gives
+
+    T dv + ds L v + dT v = 0,
+
+and multiplying that by w' gives ds = -w' dT v. The pencil stays well scaled at both ends
+of a locus, where A - BK does not. Its first n unknowns are the states.
 """
 
 from typing import NamedTuple
@@ -10,18 +16,23 @@ from scipy.sparse.csgraph import connected_components
 
 from ..linalg.arrays import Array, normalized, unit_columns
 from ..linalg.stacks import equilibrated_inverse
-from ..tolerances import DEFECTIVE
+from ..tolerances import DEFECTIVE, MAX_RANGE, NEARLY_MULTIPLE, NEGLIGIBLE
 from .null_vectors import null_vectors
 from .resolvent import Resolvent
+from .roots import Plane
 
 # From this size on, one Schur form costs less than a factorization for each pole.
 LARGE_PENCIL = 60
+# Poles farther apart than this, relative to their size, are distinct whatever their
+# error estimates say.
+WIDEST_CLUSTER = 10 * NEARLY_MULTIPLE
 
 
 class Eigenspace(NamedTuple):
-    """The poles in `columns`, all equal, with right and left vectors: W'LV = I.
+    """The equal poles in `columns`, with null vectors V and W such that W'LV = I.
 
-    A defective pole has no left vectors, since it has no derivative.
+    `right` and `left` have a column for each pole. A defective pole has no such W, and
+    no derivative: its `left` is None.
     """
 
     columns: Array
@@ -29,82 +40,165 @@ class Eigenspace(NamedTuple):
     right: Array
     left: Array | None
 
-    def derivatives(self, change: Array) -> tuple[Array, Array]:
-        """Return how the poles move when T gains `change`, and their right vectors."""
+    @property
+    def is_simple(self) -> bool:
+        """Whether this is a single pole that has a derivative."""
+        return len(self.columns) == 1 and self.left is not None
+
+    def derivatives(self, dT: Array) -> tuple[Array, Array]:
+        """Return the derivatives of the poles, and the right vector that each one takes.
+
+        A multiple pole splits along the eigenvectors of -W' dT V, by its eigenvalues.
+        """
         if self.left is None:
             return np.full(len(self.columns), np.nan, complex), self.right
-        rates, mixing = np.linalg.eig(-self.left.T @ change @ self.right)
-        order = np.argsort(rates)
-        return rates[order], self.right @ mixing[:, order]
+        dpoles, mixing = np.linalg.eig(-self.left.T @ dT @ self.right)
+        order = np.argsort(dpoles)
+        return dpoles[order], self.right @ mixing[:, order]
+
+
+class Derivatives(NamedTuple):
+    """For each pole: ds, and as columns the unit eigenvector x and dx, with x^H dx = 0."""
+
+    dpoles: Array
+    vectors: Array
+    dvectors: Array
 
 
 class PencilModes:
-    """The poles of sL - P, grouped where they are within `blur`, with their vectors."""
+    """The eigenspaces of sL - P at known `poles`, which have the absolute `error`.
+
+    Poles that cannot be told apart within their errors count as one multiple pole.
+    """
 
     def __init__(
-        self, L: Array, P: Array, poles: Array, blur: Array, centre: float
+        self, L: Array, P: Array, poles: Array, error: Array, plane: Plane
     ) -> None:
-        self.L, self.P, self.resolvent = L, P, None
-        count, labels = (
-            connected_components(np.abs(poles[:, None] - poles) <= blur)
-            if poles.size
-            else (0, poles)
-        )
-        groups = [np.flatnonzero(labels == label) for label in range(count)]
-        quick: dict[int, Eigenspace] = {}
-        if len(L) >= LARGE_PENCIL and (simple := [g for g in groups if len(g) == 1]):
-            self.resolvent, s = Resolvent(L, P, centre), poles[np.concatenate(simple)]
-            with np.errstate(all="ignore"):
-                V, W, accurate = self.resolvent.null_vectors(s)
-            for k in np.flatnonzero(accurate):
-                quick[simple[k][0]] = Eigenspace(simple[k], s[k], V[:, [k]], W[:, [k]])
-        self.spaces = [
-            quick.get(g[0]) or self._space(g, poles[g].mean(), blur[g].max())
-            for g in groups
-        ]
+        self._L = L
+        self._P = P
+        self._plane = plane
+        self._resolvent: Resolvent | None = None
 
-    def _space(self, columns: Array, pole: complex, blur: float) -> Eigenspace:
-        L, s = self.L, pole if pole.imag else pole.real
-        right, left = null_vectors(s * L - self.P, L, blur, len(columns))
-        defective = len(columns) > 1 and np.linalg.cond(unit_columns(right)) > DEFECTIVE
-        dual = None if defective else np.linalg.solve(left.T @ L @ right, left.T).T
-        return Eigenspace(columns, pole, right, dual)
+        size = np.maximum(plane.scale(poles), 1 / MAX_RANGE)
+        radius = np.fmin(4 * error, WIDEST_CLUSTER * size) + NEGLIGIBLE * size
+        clusters = _clusters(poles, radius)
 
-    def derivatives(self, change: Array, d: Array) -> tuple[Array, Array, Array]:
-        """Return d pole, the unit eigenvectors x, and dx with x^H dx = 0.
+        # A large pencil first tries all single poles at once, from one Schur form.
+        found: dict[int, Eigenspace] = {}
+        single = [columns[0] for columns in clusters if len(columns) == 1]
+        if len(L) >= LARGE_PENCIL and single:
+            # Any centre will do that is no pole, and is of their size.
+            offset = np.pi / 4 * float(np.median([*size, 1]))
+            self._resolvent = Resolvent(L, P, plane.time.dc_point + offset)
+            found = self._spaces_by_schur(self._resolvent, poles, single)
 
-        `d` scales the first unknowns back to the user's states. At a multiple pole dx
-        is NaN.
-        """
-        n, count = len(d), sum(len(space.columns) for space in self.spaces)
-        rates, vectors = np.empty(count, complex), np.empty((n, count), complex)
-        turns, known = np.full((n, count), np.nan, complex), self._motions(change)
-        change = change.astype(complex)
-        for space in self.spaces:
-            rates[space.columns], V = space.derivatives(change)
-            x, column = d[:, None] * V[:n], space.columns[0]
-            vectors[:, space.columns] = unit = normalized(x)
-            if column in known:
-                turn = d * known[column][:n] / np.vdot(unit, x)
-                turns[:, column] = turn - unit[:, 0] * np.vdot(unit, turn)
-            elif len(space.columns) == 1 and space.left is not None:
-                v, gauge = V[:, 0] / np.vdot(unit, x), unit[:, 0].conj() * d
-                turns[:, column] = d * self._motion(space.pole, v, gauge, change)[:n]
-        return rates, vectors, turns
+        self.spaces: list[Eigenspace] = []
+        for columns in clusters:
+            space = found.get(columns[0])
+            if space is None:
+                pole = poles[columns].mean()
+                space = self._space_by_lu(columns, pole, radius[columns].max())
+            self.spaces.append(space)
 
-    def _motions(self, change: Array) -> dict[int, Array]:
-        """Return the motions of the vectors that the Schur form gives accurately."""
-        simple = [x for x in self.spaces if len(x.columns) == 1 and x.left is not None]
-        if self.resolvent is None or not simple:
-            return {}
-        _, s, V, W = zip(*simple)
+    def _meets_mirror(self, pole: complex) -> bool:
+        """Tell whether an LQR pole is on the boundary: with its mirror, it is defective."""
+        return self._plane.mirrored and bool(self._plane.time.on_boundary(pole))
+
+    def _spaces_by_schur(
+        self, resolvent: Resolvent, poles: Array, single: list[int]
+    ) -> dict[int, Eigenspace]:
+        """Return, by column, the spaces of the `single` poles that come out accurately."""
         with np.errstate(all="ignore"):
-            X, accurate = self.resolvent.motions(
-                np.array(s), np.hstack(V), np.hstack(W), change
-            )
-        return {simple[k].columns[0]: X[:, k] for k in np.flatnonzero(accurate)}
+            V, W, accurate = resolvent.null_vectors(poles[single])
+        spaces = {}
+        for k in np.flatnonzero(accurate):
+            column = single[k]
+            pole = poles[column]
+            left = None if self._meets_mirror(pole) else W[:, [k]]
+            spaces[column] = Eigenspace(np.array([column]), pole, V[:, [k]], left)
+        return spaces
 
-    def _motion(self, pole: complex, v: Array, gauge: Array, change: Array) -> Array:
-        T = np.column_stack([pole * self.L - self.P, self.L @ v])
-        bordered = np.vstack([T, np.pad(gauge, (0, len(T) + 1 - len(gauge)))])
-        return equilibrated_inverse(bordered[None])[0] @ np.append(-change @ v, 0)
+    def _space_by_lu(self, columns: Array, pole: complex, error: float) -> Eigenspace:
+        """Return the space of one cluster of poles, by inverse iteration."""
+        s = pole if pole.imag else pole.real  # real arithmetic, where it will do
+        V, W = null_vectors(s * self._L - self._P, self._L, error, len(columns))
+
+        # With too few eigenvectors, inverse iteration returns nearly parallel ones.
+        is_defective = len(columns) > 1 and np.linalg.cond(unit_columns(V)) > DEFECTIVE
+        if is_defective or self._meets_mirror(pole):
+            return Eigenspace(columns, pole, V, None)
+        W = np.linalg.solve(W.T @ self._L @ V, W.T).T
+        return Eigenspace(columns, pole, V, W)
+
+    def derivatives(self, dT: Array, state_scale: Array) -> Derivatives:
+        """Differentiate along dT; ds is NaN at a defective pole, and dx at a multiple one.
+
+        The eigenvector x is `state_scale` times the first n entries of a null vector.
+        """
+        n = len(state_scale)
+        count = sum(len(space.columns) for space in self.spaces)
+        dpoles = np.empty(count, complex)
+        vectors = np.empty((n, count), complex)
+        dvectors = np.full((n, count), np.nan, complex)
+
+        dv_by_schur = self._dv_by_schur(dT)
+        dT = dT.astype(complex)
+        for space in self.spaces:
+            dpoles[space.columns], V = space.derivatives(dT)
+            states = state_scale[:, None] * V[:n]
+            unit = normalized(states)
+            vectors[:, space.columns] = unit
+            if not space.is_simple:
+                continue
+
+            # Dividing v and dv by this makes the states of v the unit vector x.
+            length = np.vdot(unit, states)
+            x = unit[:, 0]
+            column = space.columns[0]
+            if column in dv_by_schur:
+                # dv is free up to a multiple of v. Take the one with x^H dx = 0.
+                dx = state_scale * dv_by_schur[column][:n] / length
+                dvectors[:, column] = dx - x * np.vdot(x, dx)
+            else:
+                dv = self._dv_by_lu(
+                    space.pole, V[:, 0] / length, dT, x.conj() * state_scale
+                )
+                dvectors[:, column] = state_scale * dv[:n]
+        return Derivatives(dpoles, vectors, dvectors)
+
+    def _dv_by_schur(self, dT: Array) -> dict[int, Array]:
+        """Return, by column, each dv that the Schur form gives accurately."""
+        simple = [space for space in self.spaces if space.is_simple]
+        if self._resolvent is None or not simple:
+            return {}
+        _, poles, right, left = zip(*simple)
+        with np.errstate(all="ignore"):
+            dV, accurate = self._resolvent.motions(
+                np.array(poles), np.hstack(right), np.hstack(left), dT
+            )
+        return {simple[k].columns[0]: dV[:, k] for k in np.flatnonzero(accurate)}
+
+    def _dv_by_lu(self, pole: complex, v: Array, dT: Array, c: Array) -> Array:
+        """Return the dv with c'dv = 0, where c is padded with zeros.
+
+        It solves the bordered system
+
+            [T   Lv] [dv]   [-dT v]
+            [c'  0 ] [ds] = [  0  ],
+
+        which is regular at a simple pole unless c'v = 0.
+        """
+        size = len(v)
+        top = np.column_stack([pole * self._L - self._P, self._L @ v])
+        bottom = np.pad(c, (0, size + 1 - len(c)))
+        inverse = equilibrated_inverse(np.vstack([top, bottom])[None])[0]
+        solution = inverse @ np.append(-dT @ v, 0)
+        return solution[:size]
+
+
+def _clusters(poles: Array, radius: Array) -> list[Array]:
+    """Group the indices of poles that are linked by lying within each other's radius."""
+    if not poles.size:
+        return []
+    count, labels = connected_components(np.abs(poles[:, None] - poles) <= radius)
+    return [np.flatnonzero(labels == label) for label in range(count)]

@@ -1,133 +1,184 @@
-"""Choose the gains at which a locus is worth drawing."""
+"""Choose the gains at which a locus is worth drawing.
+
+The range runs over whole decades, from where the roots have hardly left their starts
+to where they have reached their finite ends or are far out on their asymptotes. Inside
+it, steps are cut until no branch shows a corner or a jump.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..linalg.arrays import Array, best_match, nearest_gaps
-from ..tolerances import PROMISED_ACCURACY, SAME_ROOT, WEAK
+from ..tolerances import PROMISED_ACCURACY, SAME_ROOT
+from .path import Path, affordable
 from .roots import Roots
 from .solver import SMALL, Solver
-from .tracking import Path, affordable
 
-# No picture reaches this many times as far as the poles and zeros do.
+# No plot reaches this many times as far as the poles and zeros do.
 OUT_OF_SIGHT = 1e3
-POINTS_PER_DECADE = 4
+# A root that is this many times as far out as all of them is on its asymptote.
+ON_ASYMPTOTE = 10
+
+# The range: gains lie between 10^-MAX_DECADE and 10^MAX_DECADE.
 MAX_DECADE = 100
-# Digits that give out at a meeting of branches come back within this many decades.
+MIN_DECADES = 2
+POINTS_PER_DECADE = 4
+# The search for the end of the range solves this many decades in one batch.
+DECADES_AT_ONCE = 4
+# Accuracy that is lost at a meeting of branches comes back within this many decades.
 LONGEST_GAP = 3
+
+# What the eye would notice, as parts of `GainGrid.local_scale`: the distance of a branch
+# from its start or end, the chord of a step, and its bend.
+NEAR_END = 0.005
+LONGEST_CHORD = 0.05
+LARGEST_BEND = 0.004
+
+# The refinement: its points in all, and the parts into which one round cuts a step.
 MAX_POINTS = 3000
-MOST_PARTS = 3
-# As parts of a root's distance from the origin: how near the ends are approached,
-# and the longest chord and largest bend of a step.
-NEAR, CHORD, BEND = 0.005, 0.05, 0.004
+MAX_PARTS = 3
+# At a meeting of branches the bends never vanish, so no shorter step in log(gain) is cut.
+SHORTEST_STEP = 1e-7
 
 
 def start_gain(solver: Solver, limit: Array | float = np.inf) -> float:
-    """Return a gain at which each root is plainly still that of its own start."""
+    """Return a gain at which each root is plainly still that of its own start.
+
+    The root is then within about a tenth of the way to the next distinct start, and
+    within about `limit` of its own.
+    """
     distinct, index = np.unique(solver.starts, return_inverse=True)
     size = np.abs(distinct - solver.plane.time.dc_point)
-    room = np.clip(nearest_gaps(distinct), PROMISED_ACCURACY * size, size.max() or 1.0)[
-        index
-    ]
-    return solver.first_gain(np.minimum(0.1 * room, limit))
+    # Starts closer than the accuracy count as one, and a lone start has no finite gap.
+    gaps = np.clip(nearest_gaps(distinct), PROMISED_ACCURACY * size, size.max() or 1.0)
+    return solver.first_gain(np.minimum(0.1 * gaps[index], limit))
 
 
 class GainGrid:
-    """The range and the fineness of a locus whose finite ends are known."""
+    """The range and the fineness of a locus whose finite `ends` are known.
+
+    The ends include the poles that never move.
+    """
 
     def __init__(self, solver: Solver, ends: Array) -> None:
-        self.solver = solver
-        self.ends = np.delete(ends, best_match(solver.fixed, ends))
-        features = self._distance(np.concatenate([solver.starts, self.ends]))
-        features = features[features > SAME_ROOT * features.max()]
-        if not features.size:
+        self._solver = solver
+        self._plane = solver.plane
+        self._ends = np.delete(ends, best_match(solver.fixed, ends))
+
+        # The starts and ends set the scales of a plot, except those at zero frequency.
+        sizes = self._distance_from_dc(np.concatenate([solver.starts, self._ends]))
+        sizes = sizes[sizes > SAME_ROOT * sizes.max()]
+        if not sizes.size:
             # A chain of integrators looks alike at every scale: take that of gain one.
-            features = self._distance(solver.poles_at(1.0)[0]).max(keepdims=True)
-        self.smallest, self.largest = features.min() or 1.0, features.max() or 1.0
+            poles, _ = solver.poles_at(1.0)
+            sizes = self._distance_from_dc(poles).max(keepdims=True)
+        self._smallest = sizes.min() or 1.0
+        self._largest = sizes.max() or 1.0
 
-    def _distance(self, s: Array) -> Array:
-        """Return the distance from the point of zero frequency."""
-        return np.abs(s - self.solver.plane.time.dc_point)
+    def _distance_from_dc(self, s: Array) -> Array:
+        """Return the distance from s = 0 or z = 1."""
+        return np.abs(s - self._plane.time.dc_point)
 
-    def size(self, s: Array) -> Array:
-        """Return the scale of the picture in which a root is seen."""
-        size = np.maximum(self._distance(s), self.smallest)
-        plane = self.solver.plane
-        return np.minimum(size, 1) if plane.time.discrete and plane.mirrored else size
+    def local_scale(self, s: Array) -> Array:
+        """Return the size of the smallest plot in which one would look at each root."""
+        scale = np.maximum(self._distance_from_dc(s), self._smallest)
+        if self._plane.time.discrete and self._plane.mirrored:
+            # The LQR poles never leave the unit disc.
+            return np.minimum(scale, 1)
+        return scale
 
     def gains(self) -> Array:
-        """Return gains over whole decades, from the starts to the ends."""
-        first = start_gain(self.solver, NEAR * self.size(self.solver.starts))
-        low = int(np.clip(np.floor(np.log10(first)), -MAX_DECADE, MAX_DECADE - 2))
-        low, high = self._decades(low)
+        """Return evenly spaced gains over whole decades, from the starts to the ends."""
+        near_starts = NEAR_END * self.local_scale(self._solver.starts)
+        decade = np.floor(np.log10(start_gain(self._solver, near_starts)))
+        first = int(np.clip(decade, -MAX_DECADE, MAX_DECADE - MIN_DECADES))
+        low, high = self._decade_range(first)
         exponents = np.arange(low * POINTS_PER_DECADE, high * POINTS_PER_DECADE + 1)
         return 10.0 ** (exponents / POINTS_PER_DECADE)
 
-    def _decades(self, first: int) -> tuple[int, int]:
-        """Raise the gain until the roots arrive; keep to where double precision holds."""
-        held = []
-        for decade, roots in self._march(first):
-            if self.solver.plane.is_within(roots, PROMISED_ACCURACY).all():
-                held.append(decade)
-                if decade >= held[0] + 2 and self._arrived(roots.values[0]):
+    def _decade_range(self, first: int) -> tuple[int, int]:
+        """Raise the gain until the roots arrive; keep to where they are accurate."""
+        accurate = []
+        for decade, roots in self._roots_by_decade(first):
+            if self._plane.is_within(roots, PROMISED_ACCURACY).all():
+                accurate.append(decade)
+                is_long_enough = decade >= accurate[0] + MIN_DECADES
+                if is_long_enough and self._have_arrived(roots.values[0]):
                     break
-            elif held and decade > held[-1] + LONGEST_GAP:
+            elif accurate and decade > accurate[-1] + LONGEST_GAP:
                 break
-        low = min(held[0] if held else first, MAX_DECADE - 2)
-        return low, max([low + 2, *held])
+        low = accurate[0] if accurate else first
+        low = min(low, MAX_DECADE - MIN_DECADES)
+        return low, max([low + MIN_DECADES, *accurate])
 
-    def _march(self, first: int) -> Iterator[tuple[int, Roots]]:
-        """Yield the roots at each decade; a large plant needs a point in between."""
-        decades, parts = 4, 1 if self.solver.n <= SMALL else 2
-        last = None
-        for start in range(first, MAX_DECADE, decades):
-            gains = 10.0 ** (start + np.arange(decades * parts + 1) / parts)
-            roots = self.solver.solve(
-                gains, np.full(len(gains), PROMISED_ACCURACY), last
-            )
-            for k in range(min(decades, MAX_DECADE - start)):
-                yield start + k, roots.rows(slice(parts * k, parts * k + 1))
-            last = roots.rows(slice(-1, None))
+    def _roots_by_decade(self, first: int) -> Iterator[tuple[int, Roots]]:
+        """Yield each decade from `first` on, with the one row of roots at its gain."""
+        # A large plant is solved by continuation, which needs a point in between.
+        per_decade = 1 if self._solver.n <= SMALL else 2
+        exponents = np.arange(DECADES_AT_ONCE * per_decade + 1) / per_decade
+        tolerance = np.full(len(exponents), PROMISED_ACCURACY)
+        last_roots = None
+        for start in range(first, MAX_DECADE, DECADES_AT_ONCE):
+            gains = 10.0 ** (start + exponents)
+            roots = self._solver.solve(gains, tolerance, last_roots)
+            for k in range(min(DECADES_AT_ONCE, MAX_DECADE - start)):
+                row = k * per_decade
+                yield start + k, roots.rows(slice(row, row + 1))
+            last_roots = roots.rows(slice(-1, None))
 
     def shortfall(self, s: Array) -> float:
-        """Return how far the roots are from the finite ends, as a part of the picture."""
-        rest = self.solver.plane.time.dc_point
-        left = np.abs(s[best_match(self.ends - rest, s - rest)] - self.ends)
-        return float((left / self.size(self.ends)).max(initial=0))
+        """Return how far the roots `s` are from the finite ends, in local scales."""
+        dc = self._plane.time.dc_point
+        nearest = s[best_match(self._ends - dc, s - dc)]
+        relative = np.abs(nearest - self._ends) / self.local_scale(self._ends)
+        return float(relative.max(initial=0))
 
-    def _arrived(self, s: Array) -> bool:
-        far = np.sort(self._distance(s))[len(self.ends) :] >= 10 * self.largest
-        return bool(far.all()) and self.shortfall(s) <= NEAR
+    def _have_arrived(self, s: Array) -> bool:
+        """Tell whether a root is at each finite end, and all others on their asymptotes."""
+        unbounded = np.sort(self._distance_from_dc(s))[len(self._ends) :]
+        are_far = np.all(unbounded >= ON_ASYMPTOTE * self._largest)
+        return bool(are_far) and self.shortfall(s) <= NEAR_END
 
     def finer(self, path: Path) -> Array:
-        """Return gains inside the steps that would show as corners or jumps."""
+        """Return rising gains inside the steps that would show as corners or jumps."""
+        # The steps before the first wanted row are not drawn.
         steps = np.flatnonzero(np.cumsum(path.wanted)[:-1] > 0)
-        chord, bend_a, bend_b = path.bends(steps)
-        size = self.size(path.roots.values[steps])
-        bend = np.minimum(np.maximum(np.abs(bend_a), np.abs(bend_b)), np.abs(chord))
-        excess = np.maximum(np.abs(chord) / CHORD, bend / BEND) / size
-        error = path.roots.error
-        excess[np.abs(chord) < 10 * (error[steps] + error[steps + 1])] = 0
-        # A root that passes through infinity has no smooth path there.
-        if not self.solver.plane.mirrored and self.solver.system.D.any():
-            far = self._distance(path.roots.values[steps]) > OUT_OF_SIGHT * self.largest
-            excess[far] = 0
-        # Where the digits give out, more points would only be left out again.
-        sure = ~path.wanted | self.solver.plane.is_within(
-            path.roots, PROMISED_ACCURACY
-        ).all(axis=1)
-        excess = (
-            excess.max(axis=1)
-            * (path.steps[steps] > WEAK)
-            * sure[steps]
-            * sure[steps + 1]
-        )
-        worst = np.argsort(-excess)[
-            : max(0, affordable(self.solver, MAX_POINTS) - len(path.gains))
-        ]
-        worst = np.sort(worst[excess[worst] > 1])
-        # Every round costs the same overhead, so a step is cut into all its parts at once.
-        parts = np.ceil(excess[worst].clip(max=MOST_PARTS)).astype(int)
-        cuts = [path.divide(steps[worst[parts == k]], k) for k in np.unique(parts)]
-        return np.sort(np.concatenate([[], *cuts]))
+        coarseness = self._coarseness(path, steps)
+
+        # The coarsest steps come first, as far as the budget goes.
+        budget = max(0, affordable(self._solver, MAX_POINTS) - len(path.gains))
+        chosen = np.argsort(-coarseness)[:budget]
+        chosen = np.sort(chosen[coarseness[chosen] > 1])
+
+        # Every round has the same overhead, so a step is cut into several parts at once.
+        parts = np.ceil(coarseness[chosen].clip(max=MAX_PARTS)).astype(int)
+        gains = [np.empty(0)]
+        for count in np.unique(parts):
+            gains.append(path.dividing_gains(steps[chosen[parts == count]], count))
+        return np.sort(np.concatenate(gains))
+
+    def _coarseness(self, path: Path, steps: Array) -> Array:
+        """Return by what factor each step is too coarse; zero if cutting would not help."""
+        s = path.roots.values[steps]
+        shape = path.shapes(steps)
+        chord = np.abs(shape.chord)
+        # The bend is unbounded at a breakaway point, but no corner exceeds its chord.
+        bend = np.minimum(shape.bend, chord)
+        by_root = np.maximum(chord / LONGEST_CHORD, bend / LARGEST_BEND)
+        by_root /= self.local_scale(s)
+
+        # A chord that is not well above the errors of its ends may be only those.
+        error = path.roots.error[steps] + path.roots.error[steps + 1]
+        by_root[chord < 10 * error] = 0
+
+        # With feedthrough a root may pass through infinity, where it has no smooth path.
+        if not self._plane.mirrored and self._solver.system.D.any():
+            by_root[self._distance_from_dc(s) > OUT_OF_SIGHT * self._largest] = 0
+
+        # Beside an inaccurate row, new points would be inaccurate too, and be left out.
+        is_accurate = self._plane.is_within(path.roots, PROMISED_ACCURACY).all(axis=1)
+        is_usable = is_accurate | ~path.wanted
+        can_be_cut = path.step_lengths[steps] > SHORTEST_STEP
+        can_be_cut &= is_usable[steps] & is_usable[steps + 1]
+        return np.where(can_be_cut, by_root.max(axis=1), 0)

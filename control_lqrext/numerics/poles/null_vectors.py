@@ -1,4 +1,8 @@
-"""Eigenvectors from the pencil, at any gain and in the limit of infinite gain."""
+"""Eigenvectors from the pencil, at any gain and in the limit of infinite gain.
+
+At a pole s the pencil T = sL - P is singular, and the first n entries of its null
+vector are the closed-loop eigenvector.
+"""
 
 import numpy as np
 import scipy.linalg
@@ -9,79 +13,115 @@ from ..tolerances import HUGE, MAX_RANGE, NEGLIGIBLE, NULL
 from .pencil import Pencil
 
 # How many errors away from a root the inverse is tried, until it is finite.
-OFFSETS = 0, 1e-3, 1, 100
+OFFSETS = (0, 1e-3, 1, 100)
 # Off a multiple root by more than its error, all its vectors grow alike. A long Jordan
 # chain overflows the inverse until the offset is large.
-OFFSETS_IF_MULTIPLE = 10, 1e5, 1e8, 1e10, 1e11
+OFFSETS_IF_MULTIPLE = (10, 1e5, 1e8, 1e10, 1e11)
+# Each step shrinks the other eigenvectors by the error of the root over their distance.
+INVERSE_ITERATIONS = 2
 
 
 def null_vectors(
-    T: Array, slope: Array, blur: float, count: int = 1
+    T: Array, L: Array, error: float, count: int = 1
 ) -> tuple[Array, Array]:
-    """Return `count` right and left (transposed) null vectors, by inverse iteration.
+    """Return V and W with TV = 0 and W'T = 0, by inverse iteration.
 
-    `slope` is dT/ds, and `blur` how well s is known. Pivoted LU keeps the small entries of
-    the vectors accurate, where a singular value decomposition would not. For that the
-    pivots must be chosen by the terms of Tv, so a first v scales the columns (R. D. Skeel,
-    Journal of the ACM 26, 1979).
+    T = sL - P is the pencil at a root of multiplicity `count`, which is known to the
+    absolute `error`. V and W have `count` columns, of no particular length. At a
+    defective root these come out nearly parallel, so callers must check them.
+
+    Pivoted LU keeps the small entries of the vectors accurate, where a singular value
+    decomposition would not. For that the pivots must be chosen by the terms of Tv, so a
+    first v scales the columns (R. D. Skeel, Journal of the ACM 26, 1979).
     """
-    right, left = _iterated(T, slope, blur, count)
+    right, left = _inverse_iteration(T, L, error, count)
     if count > 1:
+        # No one scaling of the columns suits several vectors.
         return right, left
-    return _sharpened(T, slope, blur, right), _sharpened(T.T, slope.T, blur, left)
+    return _refined(T, L, error, right), _refined(T.T, L.T, error, left)
 
 
-def _sharpened(T: Array, slope: Array, blur: float, v: Array) -> Array:
-    d = power_of_two(np.fmax(np.abs(v), 1 / MAX_RANGE))
-    better = d * _iterated(T * d.T, slope * d.T, blur, 1)[0]
-    return better if np.isfinite(better).all() else v
+def _refined(T: Array, L: Array, error: float, v: Array) -> Array:
+    """Find the null vector v again, in units in which its entries are all about one."""
+    units = power_of_two(np.fmax(np.abs(v), 1 / MAX_RANGE))
+    scaled, _ = _inverse_iteration(T * units.T, L * units.T, error, 1)
+    refined = units * scaled
+    return refined if np.isfinite(refined).all() else v
 
 
-def _iterated(T: Array, slope: Array, blur: float, count: int) -> tuple[Array, Array]:
-    for offset in OFFSETS_IF_MULTIPLE if count > 1 else OFFSETS:
+def _inverse_iteration(
+    T: Array, L: Array, error: float, count: int
+) -> tuple[Array, Array]:
+    """Return right and left null vectors from one inverse of T, at or beside its root."""
+    offsets = OFFSETS_IF_MULTIPLE if count > 1 else OFFSETS
+    for offset in offsets:
         with np.errstate(all="ignore"):
-            X = equilibrated_inverse((T + offset * blur * slope)[None])[0]
-        if np.all(np.abs(X) < HUGE):
+            inverse = equilibrated_inverse((T + offset * error * L)[None])[0]
+        if np.all(np.abs(inverse) < HUGE):
             break
-    sides = []
-    for inverse, weight in ((X, slope), (X.T, slope.T)):
-        V = np.random.default_rng(0).standard_normal((len(T), count))
-        for _ in range(2):
-            V = inverse @ (weight @ V)
-            V /= np.abs(V).max(axis=0)
-        sides.append(V)
-    return sides[0], sides[1]
+    return _dominant_vectors(inverse, L, count), _dominant_vectors(
+        inverse.T, L.T, count
+    )
+
+
+def _dominant_vectors(inverse: Array, L: Array, count: int) -> Array:
+    """Apply T^-1 L to random vectors; it magnifies each mode by 1 / (s - its pole)."""
+    V = np.random.default_rng(0).standard_normal((len(L), count))
+    for _ in range(INVERSE_ITERATIONS):
+        V = inverse @ (L @ V)
+        V /= np.abs(V).max(axis=0)
+    return V
 
 
 def limit_vectors(pencil: Pencil, ends: Array, nullity: int) -> Array:
-    """Return the state part of the eigenvector at each finite end.
+    """Return the limit of the eigenvector at each finite end, as (n, len(ends)).
 
-    `nullity` counts the directions in which T is singular at every s when the gain is
-    infinite: inputs that do not show in the output.
+    Multiple `ends` must be exactly equal, and complex ones exact conjugates. `nullity`
+    counts the directions in which T is singular at every s when the gain is infinite:
+    inputs that do not show in the output.
     """
     vectors = np.zeros((pencil.n, len(ends)), complex)
     for end in np.unique(ends[ends.imag >= 0]):
         columns = np.flatnonzero(ends == end)
         T = end * pencil.L - pencil.P
         if nullity:
-            found = _perturbed_null(T, pencil, nullity, len(columns))
+            V = _limit_in_singular_pencil(T, pencil, nullity, len(columns))
         else:
-            found = null_vectors(
-                T, pencil.L, NEGLIGIBLE * (abs(end) or 1), len(columns)
-            )[0]
-        vectors[:, ends == end.conjugate()] = found[: pencil.n].conj()
-        vectors[:, columns] = found[: pencil.n]
+            error = NEGLIGIBLE * (abs(end) or 1)
+            V, _ = null_vectors(T, pencil.L, error, len(columns))
+        states = V[: pencil.n]
+        # A real end is its own conjugate, and keeps what is assigned last.
+        vectors[:, ends == end.conjugate()] = states.conj()
+        vectors[:, columns] = states
     return vectors
 
 
-def _perturbed_null(T: Array, pencil: Pencil, nullity: int, count: int) -> Array:
-    """Pick from the null space of T the vectors that survive a small E / gain."""
-    U, sigma, Vh = scipy.linalg.svd(T)
-    more = int(np.sum(sigma[: len(T) - nullity] <= NULL * sigma[0]))
-    left, right = U[:, -nullity - more :].conj().T, Vh[-nullity - more :].conj().T
-    # The shift of the root absorbs what lies in the range of the slope of T.
-    free = scipy.linalg.svd(left @ pencil.L @ right)
-    rank = min(more, int(np.sum(free[1] > NULL)))
-    condition = free[0][:, rank:].conj().T @ (left * pencil.E) @ right
-    choices = scipy.linalg.svd(condition)[2][::-1].conj().T
-    return right @ choices[:, np.arange(count) % max(more, 1)]
+def _limit_in_singular_pencil(
+    T: Array, pencil: Pencil, nullity: int, count: int
+) -> Array:
+    """Pick from the null space of T the `count` vectors that a large gain leads to.
+
+    Let V and W span the right and left null spaces. At a large gain the root moves by
+    ds, and to first order its vector Vc satisfies
+
+        (ds W^H L V + W^H E V / gain) c = 0.
+
+    Projecting out the range of W^H L V removes the unknown ds, and leaves a linear
+    condition on c.
+    """
+    U, singular_values, Vh = scipy.linalg.svd(T)
+    normal_rank = len(T) - nullity
+    rank_drop = int(np.sum(singular_values[:normal_rank] <= NULL * singular_values[0]))
+    null_space = slice(normal_rank - rank_drop, None)
+    Wh = U[:, null_space].conj().T
+    V = Vh[null_space].conj().T
+
+    directions, sizes, _ = scipy.linalg.svd(Wh @ pencil.L @ V)
+    rank = min(rank_drop, int(np.sum(sizes > NULL)))
+    condition = directions[:, rank:].conj().T @ (Wh * pencil.E) @ V
+
+    # The right singular vectors, from the one that meets the condition best.
+    _, _, solutions = scipy.linalg.svd(condition)
+    c = solutions[::-1].conj().T
+    # A defective end has fewer vectors than branches, so they are repeated.
+    return V @ c[:, np.arange(count) % max(rank_drop, 1)]
