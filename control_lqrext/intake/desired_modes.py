@@ -1,4 +1,8 @@
-"""The poles and eigenvector shapes that a designer asks for, validated."""
+"""The poles and eigenvectors that a designer asks for, validated.
+
+Desired eigenvectors may be given in several forms. All become one complex matrix with a
+column for each pole, in which NaN marks an entry that the designer leaves free.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,112 +18,34 @@ from .plant import Plant
 
 
 def as_conjugate_set(values: Any, name: str) -> tuple[Array, Array]:
-    """Return complex values in exact conjugate pairs, and the index of each partner."""
+    """Return complex values in exact conjugate pairs, and the index of each partner.
+
+    The order is kept, and a real value is its own partner. Pairs are made exact, because
+    a real gain can only come from exact conjugates.
+    """
     values = as_vector(values, name, allow_complex=True)
     values.imag[np.abs(values.imag) <= NEGLIGIBLE * np.abs(values)] = 0
-    partner = np.arange(len(values))
+    index = np.arange(len(values))
+    partner = index.copy()
     for i in np.flatnonzero(values.imag):
-        if partner[i] != i:
+        unpaired = partner == index
+        if not unpaired[i]:
             continue
-        near = np.abs(values - values[i].conjugate()) <= SAME_AS_TYPED * abs(values[i])
-        near &= (partner == np.arange(len(values))) & (values.imag * values[i].imag < 0)
-        if not near.any():
+        conjugate = values[i].conjugate()
+        near = np.abs(values - conjugate) <= SAME_AS_TYPED * abs(conjugate)
+        # A nearly real value is near its own conjugate, so look across the real axis.
+        opposite = values.imag * values[i].imag < 0
+        candidates = np.flatnonzero(near & opposite & unpaired)
+        if not candidates.size:
             raise LqrError(
                 f"{name} lacks the conjugate of {format_number(values[i])}: list "
-                f"{format_number(values[i].conjugate())} too"
+                f"{format_number(conjugate)} too"
             )
-        j = near.argmax()
-        partner[[i, j]], values[j] = (j, i), values[i].conjugate()
+        j = candidates[0]
+        partner[i] = j
+        partner[j] = i
+        values[j] = conjugate
     return values, partner
-
-
-def as_wishes(vectors: Any, poles: Array, partner: Array, plant: Plant) -> Array:
-    """Return the wished eigenvectors, a column for each pole, with NaN for free entries."""
-    if isinstance(vectors, Mapping):
-        vectors = _by_pole(vectors, poles)
-    if vectors is None or not poles.size:
-        return np.full((plant.n, len(poles)), np.nan, complex)
-    if isinstance(vectors, list | tuple) and (
-        any(isinstance(wish, Mapping) for wish in vectors)
-        or all(w is None for w in vectors)
-    ):
-        if len(vectors) != len(poles):
-            raise DimensionError(
-                f"vectors has {len(vectors)} wishes for {len(poles)} poles: give one "
-                "for each, with None where there is none"
-            )
-        vectors = np.array([_column(wish, plant) for wish in vectors]).T
-    wishes = as_matrix(
-        vectors, "vectors", plant.n, len(poles), allow_complex=True, allow_nan=True
-    )
-    for i, j in enumerate(partner):
-        if i <= j:
-            wishes[:, i] = _shared_wish(wishes[:, i], wishes[:, j], poles[i])
-            wishes[:, j] = wishes[:, i].conj()
-    return wishes
-
-
-def _by_pole(wishes: Mapping, poles: Array) -> list[Any]:
-    """Spread {pole: wish} over the poles; {name: entry} is the wish of a lone mode."""
-    if all(isinstance(key, str) for key in wishes):
-        if np.sum(poles.imag >= 0) != 1:
-            raise LqrError(
-                "say which pole each wish is for: give a list, or {pole: wish}"
-            )
-        return [wishes] * len(poles)
-    listed: list[Any] = [{}] * len(poles)
-    for key, wish in wishes.items():
-        pole = as_vector(key, "a key of vectors", 1, allow_complex=True)[0]
-        match = np.flatnonzero(np.abs(poles - pole) <= SAME_AS_TYPED * abs(pole))
-        if not match.size:
-            raise LqrError(
-                f"vectors has a wish for {format_number(pole)}, which is not in poles"
-            )
-        listed[match[0]] = wish
-    return listed
-
-
-def _column(wish: Any, plant: Plant) -> Array:
-    if not isinstance(wish, Mapping | None):
-        return as_vector(wish, "a wish", plant.n, allow_complex=True, allow_nan=True)
-    column = np.full(plant.n, np.nan, complex)
-    for name, value in (wish or {}).items():
-        if name not in plant.states:
-            raise LqrError(
-                f"no state is named {name!r}: the states are {', '.join(plant.states)}"
-            )
-        entry = as_array(
-            value, f"the wish for {name}", allow_complex=True, allow_nan=True
-        )
-        column[plant.states.index(name)] = entry
-    return column
-
-
-def _shared_wish(first: Array, second: Array, pole: complex) -> Array:
-    """Return the wish for a pole, which its conjugate may repeat or leave out."""
-    if np.isnan(first).all():
-        return second.conj()
-    given = ~np.isnan(first)
-    if not pole.imag:
-        largest = first[given][np.abs(first[given]).argmax()]
-        first = first * (abs(largest) / largest if largest.imag else 1)
-        if np.any(np.abs(first.imag) > SAME_AS_TYPED * abs(largest)):
-            raise LqrError(
-                f"the real pole {format_number(pole)} needs a real eigenvector"
-            )
-    elif not np.isnan(second).all() and not np.array_equal(
-        first, second, equal_nan=True
-    ):
-        both = np.array([first[given], second[given].conj()])
-        if (
-            np.any(np.isnan(second) == given)
-            or np.linalg.matrix_rank(both, SAME_AS_TYPED * np.abs(both).max()) > 1
-        ):
-            raise LqrError(
-                f"the wishes for {format_number(pole)} and its conjugate differ: make "
-                "one the conjugate of the other, or leave one free"
-            )
-    return first
 
 
 def check_pole_count(poles: Array, plant: Plant) -> None:
@@ -129,3 +55,132 @@ def check_pole_count(poles: Array, plant: Plant) -> None:
             f"the plant has {plant.n} states, so give {plant.n} poles, with both members "
             f"of each conjugate pair; there are {len(poles)}"
         )
+
+
+def as_desired_vectors(
+    vectors: Any, poles: Array, partner: Array, plant: Plant
+) -> Array:
+    """Return the desired eigenvectors, a column for each pole, with NaN for free entries.
+
+    `vectors` is None, a matrix, a list with an item for each pole, or a dict.
+    `poles` and `partner` come from `as_conjugate_set`. Conjugate poles get conjugate
+    columns, even if only one of the two was given.
+    """
+    if isinstance(vectors, Mapping):
+        vectors = _list_by_pole(vectors, poles)
+    if vectors is None or not poles.size:
+        return np.full((plant.n, len(poles)), np.nan, complex)
+    if _has_item_per_pole(vectors):
+        if len(vectors) != len(poles):
+            raise DimensionError(
+                f"vectors has {len(vectors)} desired eigenvectors for {len(poles)} "
+                "poles: give one for each, with None where there is none"
+            )
+        vectors = np.array([_as_column(vector, plant) for vector in vectors]).T
+    desired = as_matrix(
+        vectors, "vectors", plant.n, len(poles), allow_complex=True, allow_nan=True
+    )
+    for i, j in enumerate(partner):
+        if i > j:
+            continue
+        if i == j:
+            vector = _real_vector(desired[:, i], poles[i])
+        else:
+            vector = _vector_of_pair(desired[:, i], desired[:, j], poles[i])
+        desired[:, i] = vector
+        desired[:, j] = vector.conj()
+    return desired
+
+
+def _has_item_per_pole(vectors: Any) -> bool:
+    """Tell a list with an item for each pole from a matrix that is written as rows."""
+    if not isinstance(vectors, list | tuple):
+        return False
+    by_name = any(isinstance(vector, Mapping) for vector in vectors)
+    return by_name or all(vector is None for vector in vectors)
+
+
+def _list_by_pole(vectors: Mapping, poles: Array) -> list[Any]:
+    """Turn {pole: vector}, or {state: entry} for a lone mode, into a list by pole."""
+    if all(isinstance(key, str) for key in vectors):
+        mode_count = np.sum(poles.imag >= 0)
+        if mode_count != 1:
+            raise LqrError(
+                "say which pole each desired eigenvector is for: give a list, or "
+                "{pole: desired eigenvector}"
+            )
+        return [vectors] * len(poles)
+    listed: list[Any] = [{}] * len(poles)
+    for key, vector in vectors.items():
+        pole = as_vector(key, "a key of vectors", 1, allow_complex=True)[0]
+        matches = np.flatnonzero(np.abs(poles - pole) <= SAME_AS_TYPED * abs(pole))
+        if not matches.size:
+            raise LqrError(
+                f"vectors has a desired eigenvector for {format_number(pole)}, which is "
+                "not in poles"
+            )
+        listed[matches[0]] = vector
+    return listed
+
+
+def _as_column(vector: Any, plant: Plant) -> Array:
+    """Return one desired eigenvector from None, {state: entry} or all its entries."""
+    column = np.full(plant.n, np.nan, complex)
+    if vector is None:
+        return column
+    if not isinstance(vector, Mapping):
+        return as_vector(
+            vector, "a desired eigenvector", plant.n, allow_complex=True, allow_nan=True
+        )
+    for state, entry in vector.items():
+        if state not in plant.states:
+            raise LqrError(
+                f"no state is named {state!r}: the states are {', '.join(plant.states)}"
+            )
+        column[plant.states.index(state)] = as_array(
+            entry,
+            f"the desired eigenvector for {state}",
+            allow_complex=True,
+            allow_nan=True,
+        )
+    return column
+
+
+def _real_vector(vector: Array, pole: complex) -> Array:
+    """Return the desired eigenvector of a real pole, less any complex common factor."""
+    entries = vector[~np.isnan(vector)]
+    if not entries.size:
+        return vector
+    largest = entries[np.abs(entries).argmax()]
+    if largest.imag:
+        vector = vector * (abs(largest) / largest)
+    if np.any(np.abs(vector.imag) > SAME_AS_TYPED * abs(largest)):
+        raise LqrError(f"the real pole {format_number(pole)} needs a real eigenvector")
+    return vector
+
+
+def _vector_of_pair(own: Array, partners: Array, pole: complex) -> Array:
+    """Return the desired eigenvector of a complex pole, from its own and its partner's.
+
+    Either may be left free. If both are given, they must be equal, which stands for the
+    same request made twice, or conjugate up to a factor.
+    """
+    if np.isnan(own).all():
+        return partners.conj()
+    if np.isnan(partners).all() or np.array_equal(own, partners, equal_nan=True):
+        return own
+    if not _parallel(own, partners.conj()):
+        raise LqrError(
+            f"the desired eigenvectors for {format_number(pole)} and its conjugate "
+            "differ: make one the conjugate of the other, or leave one free"
+        )
+    return own
+
+
+def _parallel(x: Array, y: Array) -> bool:
+    """Tell whether two vectors have the same free entries, and differ by a factor."""
+    free = np.isnan(x)
+    if not np.array_equal(free, np.isnan(y)):
+        return False
+    both = np.array([x[~free], y[~free]])
+    return bool(np.linalg.matrix_rank(both, SAME_AS_TYPED * np.abs(both).max()) <= 1)

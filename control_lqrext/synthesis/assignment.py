@@ -1,9 +1,14 @@
-"""Eigenstructure assignment by state feedback."""
+"""Eigenstructure assignment by state feedback (Moore, 1976).
+
+`mode_vectors` chooses n independent eigenvectors X that feedback can give at the poles
+L = diag(s_i). They determine the gain: (A - BK) X = XL means K = W X^-1, where W solves
+BW = AX - XL.
+"""
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +19,7 @@ from ..intake.desired_modes import check_pole_count
 from ..intake.plant import Plant, make_plant
 from ..intake.types import DesiredVectors, PlantLike
 from ..numerics.gains.assignment import condition
-from ..numerics.linalg.arrays import Array, best_match, power_of_two, unit_columns
-from ..numerics.poles.solver import Solver
-from ..numerics.systems.system import System
+from ..numerics.linalg.arrays import Array, power_of_two, unit_columns
 from ..numerics.tolerances import (
     EPS,
     GOOD_ENOUGH,
@@ -25,7 +28,19 @@ from ..numerics.tolerances import (
     TINY,
 )
 from ..report import Report, Table
-from .mode_vectors import BADLY_SCALED, WishedModes, check_condition, mode_table
+from .mode_vectors import (
+    DEPENDENT_VECTORS,
+    DEPENDENT_VECTORS_CURE,
+    DesiredModes,
+    check_condition,
+    mode_table,
+)
+from .verification import pole_error
+
+# Above this condition number of the eigenvectors, other units of the states are tried.
+RESCALE_ABOVE = 1e4
+# New units change the eigenvectors that are chosen, so the rescaling is repeated.
+RESCALING_PASSES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,9 +54,10 @@ class Eigenstructure(Report):
     poles : ndarray
         The closed-loop poles, in the order given.
     vectors : ndarray
-        Their eigenvectors, as columns: on the scale of the wish, or of length one.
+        Their eigenvectors, as columns: on the scale of the desired ones, or of length one.
     misfit : ndarray
-        For each pole, the distance from the entries of its wish, relative to them.
+        For each pole, the relative distance from the given entries of its desired
+        eigenvector.
     condition : float
         The condition number of the eigenvectors, scaled to length one.
 
@@ -60,10 +76,10 @@ class Eigenstructure(Report):
     _plant: Plant = field(kw_only=True)
 
     def _table(self) -> Table:
-        table = mode_table(
-            "Assigned modes", self._plant, self.poles, self.vectors, self.misfit
+        notes = [f"Condition number: {self.condition:.4g}"]
+        return mode_table(
+            "Assigned modes", self._plant, self.poles, self.vectors, self.misfit, notes
         )
-        return replace(table, notes=[f"Condition number: {self.condition:.4g}"])
 
 
 @takes_plant
@@ -74,7 +90,7 @@ def assign_eigenstructure(
     *,
     dt: float | None = None,
 ) -> Eigenstructure:
-    """Find the state feedback that gives chosen poles, and eigenvectors near a wish.
+    """Find the state feedback that gives chosen poles, and nearly chosen eigenvectors.
 
     Parameters
     ----------
@@ -84,9 +100,9 @@ def assign_eigenstructure(
         All n poles, with both members of each conjugate pair and every uncontrollable
         mode. A pole may be repeated once for each independent input.
     vectors : array_like, list or dict, optional
-        The wished eigenvectors: a matrix with a column for each pole and NaN for free
-        entries; or a list with a wish like ``{"roll": 1, "sideslip": 0}``, or None,
-        for each pole; or a dict from poles to wishes. One wish serves a conjugate pair.
+        The desired eigenvectors: a matrix with a column for each pole and NaN for free
+        entries; or a list with a dict like ``{"roll": 1, "sideslip": 0}``, or None, for
+        each pole; or a dict from poles to such dicts. One serves a conjugate pair.
     dt : float or True, optional
         The sample time of a plant given by matrices.
 
@@ -101,8 +117,8 @@ def assign_eigenstructure(
 
     Notes
     -----
-    Each wish is projected by least squares on the eigenvectors that feedback can give
-    at its pole. Freedom that is left goes into making the set well conditioned.
+    Each desired eigenvector is projected by least squares on those that feedback can
+    give at its pole. Freedom that is left goes into making the set well conditioned.
 
     References
     ----------
@@ -118,64 +134,88 @@ def assign_eigenstructure(
     [1.0, -1.0, 0.0, 2.0]
     """
     plant = make_plant(sys, dt)
-    modes = WishedModes(plant, poles, vectors)
+    modes = DesiredModes(plant, poles, vectors)
     check_pole_count(modes.poles, plant)
-    achieved, X = _vectors(modes)
-    if condition(X) > BADLY_SCALED:
-        # Poles far from the plant's own need units of their own.
-        with suppress(LqrError, np.linalg.LinAlgError):
-            evened = _in_even_units(modes, X)
-            if _misses(evened, _gain(evened, _vectors(evened)[1])) <= GOOD_ENOUGH:
-                modes, (achieved, X) = evened, _vectors(evened)
-    cure = "move close poles apart, or give their wishes different shapes"
-    check_condition(X, "the eigenvectors are dependent", cure)
-    K = _gain(modes, X)
-    if (
-        condition(X) <= NEARLY_SINGULAR
-        and (miss := _misses(modes, K)) > PROMISED_ACCURACY
-    ):
-        warn(f"the gain may miss the poles by a relative {miss:.0e}: {cure}")
-    misfit = modes.misfit(achieved)
-    return Eigenstructure(
-        K, modes.poles, achieved, misfit, condition(achieved), _plant=plant
-    )
+    choice = _choose_in_suitable_units(modes)
+    check_condition(choice.X, DEPENDENT_VECTORS, DEPENDENT_VECTORS_CURE)
+    K = _gain(choice)
 
-
-def _vectors(modes: WishedModes) -> tuple[Array, Array]:
-    """Return the eigenvectors in the user's states, and as unit columns in ours."""
-    achieved = modes.choose(modes.families(), np.empty((modes.plant.n, 0)))[0]
-    return achieved, unit_columns(achieved / modes.units[:, None])
-
-
-def _in_even_units(modes: WishedModes, X: Array) -> WishedModes:
-    for _ in range(3):
-        modes = modes.in_units(
-            modes.units * power_of_two(np.abs(X).max(axis=1).clip(EPS))
-        )
-        X = _vectors(modes)[1]
-    return modes
-
-
-def _gain(modes: WishedModes, X: Array) -> Array:
-    time, lengths = modes.plant.time, np.linalg.norm(modes.B, axis=0).clip(TINY)
-    pushed = time.rate_matrix(modes.A) @ X - X * (modes.poles - time.dc_point)
-    inputs = np.linalg.lstsq(modes.B / lengths, pushed, rcond=None)[0]
-    return np.linalg.solve(X.T, inputs.T).T.real / lengths[:, None] / modes.units
-
-
-def _misses(modes: WishedModes, K: Array) -> float:
-    """Return how far the poles under K are from the wished ones, by another route."""
-    plant, wished = modes.plant, modes.poles
-    loop = System(plant.A, plant.B, K, 0 * K @ plant.B)
-    solver = Solver(loop, plant.time, plant.poles, mirrored=False)
-    found, rest = solver.poles_at(1.0)[0], plant.time.dc_point
-    miss = np.abs(found[best_match(wished - rest, found - rest)] - wished)
-    return float(
-        (
-            miss
-            / np.maximum(
-                solver.plane.scale(wished),
-                PROMISED_ACCURACY * np.abs(wished - rest).max(),
+    # Nearly dependent eigenvectors have had their warning already.
+    if condition(choice.X) <= NEARLY_SINGULAR:
+        error = pole_error(plant, K, modes.poles)
+        if error > PROMISED_ACCURACY:
+            warn(
+                f"the gain may miss the poles by a relative {error:.0e}: "
+                f"{DEPENDENT_VECTORS_CURE}"
             )
-        ).max()
+    return Eigenstructure(
+        K=K,
+        poles=modes.poles,
+        vectors=choice.vectors,
+        misfit=modes.misfit(choice.vectors),
+        condition=condition(choice.vectors),
+        _plant=plant,
     )
+
+
+class _Choice(NamedTuple):
+    """The eigenvectors that were chosen in the scaled states of `modes`."""
+
+    modes: DesiredModes
+    #: In the user's states.
+    vectors: Array
+    #: In the scaled states, with length one.
+    X: Array
+
+
+def _choose(modes: DesiredModes) -> _Choice:
+    no_others = np.empty((modes.plant.n, 0))
+    vectors = modes.choose(modes.families(), no_others).vectors
+    return _Choice(modes, vectors, unit_columns(vectors / modes.units[:, None]))
+
+
+def _choose_in_suitable_units(modes: DesiredModes) -> _Choice:
+    """Choose the eigenvectors in the plant's units, or in units that suit the poles.
+
+    In a chain of integrators the eigenvector of s is (1, s, s^2, ...). So poles far from
+    the plant's own give an X that is ill-conditioned only by the sizes of its rows.
+    Rescaling the states cures that, but it would also hide a real dependence. It
+    therefore counts only if its gain is verified to give the poles.
+    """
+    choice = _choose(modes)
+    if condition(choice.X) <= RESCALE_ABOVE:
+        return choice
+    try:
+        rescaled = _with_even_rows(choice)
+        error = pole_error(modes.plant, _gain(rescaled), modes.poles)
+    except (LqrError, np.linalg.LinAlgError):
+        return choice
+    return rescaled if error <= GOOD_ENOUGH else choice
+
+
+def _with_even_rows(choice: _Choice) -> _Choice:
+    """Choose again, in units in which the largest entry of each row of X is about one."""
+    for _ in range(RESCALING_PASSES):
+        row_sizes = np.abs(choice.X).max(axis=1).clip(EPS)
+        units = choice.modes.units * power_of_two(row_sizes)
+        choice = _choose(choice.modes.in_units(units))
+    return choice
+
+
+def _gain(choice: _Choice) -> Array:
+    """Return the K with (A - BK) X = XL, in the user's states."""
+    modes = choice.modes
+    time = modes.plant.time
+    X = choice.X
+
+    # In discrete time, taking I from both A and L avoids cancellation near z = 1.
+    BW = time.rate_matrix(modes.A) @ X - X * (modes.poles - time.dc_point)
+
+    # BW lies in the image of B by the choice of X. Least squares serves dependent inputs
+    # too, and columns of length one keep its rank decision free of their units.
+    lengths = np.linalg.norm(modes.B, axis=0).clip(TINY)
+    scaled_W = np.linalg.lstsq(modes.B / lengths, BW, rcond=None)[0]
+
+    # The columns of W and X come in conjugate pairs, so W X^-1 is real.
+    scaled_K = np.linalg.solve(X.T, scaled_W.T).T.real
+    return scaled_K / lengths[:, None] / modes.units

@@ -1,4 +1,8 @@
-"""Bryson's rule: weights from the largest acceptable value of each signal."""
+"""Bryson's rule: weights from the largest acceptable value of each signal.
+
+With Q = diag(1 / x_max^2) and R = diag(1 / u_max^2), each signal at its limit adds one to
+the integrand of the cost. That removes the units; it does not enforce the limits.
+"""
 
 from __future__ import annotations
 
@@ -48,20 +52,32 @@ def bryson(
     ([[4.0, 0.0], [0.0, 0.0]], [[0.01]])
     """
     plant = None if sys is None else make_plant(sys)
-    x, states = _limits(x_max, "x_max", weighted_states(plant) if plant else None)
-    u, inputs = _limits(u_max, "u_max", plant.inputs if plant else None)
-    if np.isinf(u).any():
-        raise LqrError(
-            f"u_max has no finite limit for {inputs[np.isinf(u).argmax()]}: every input "
-            "needs one, or R would be singular"
-        )
-    Q = np.diag(x**-2)
+    if plant is None:
+        state_limits = _as_limits(x_max, "x_max", None)
+        input_limits = _as_limits(u_max, "u_max", None)
+        states = tuple(f"x[{i}]" for i in range(len(state_limits)))
+        inputs = tuple(f"u[{i}]" for i in range(len(input_limits)))
+    else:
+        states = weighted_states(plant)
+        inputs = plant.inputs
+        state_limits = _as_limits(x_max, "x_max", states)
+        input_limits = _as_limits(u_max, "u_max", inputs)
+
+    for name, limit in zip(inputs, input_limits):
+        if np.isinf(limit):
+            raise LqrError(
+                f"u_max has no finite limit for {name}: every input needs one, or R "
+                "would be singular"
+            )
+    Q = np.diag(state_limits**-2)
+    R = np.diag(input_limits**-2)
     if plant is not None:
         Q = returned_weight(Q, plant)
-    return Weights(Q, np.diag(u**-2), _states=states, _inputs=inputs)
+    return Weights(Q, R, _states=states, _inputs=inputs)
 
 
-def _limits(value: Any, name: str, signals: Names | None) -> tuple[Array, Names]:
+def _as_limits(value: Any, name: str, signals: Names | None) -> Array:
+    """Return a positive limit for each signal; `signals` is None without a plant."""
     if isinstance(value, Mapping):
         if signals is None:
             raise LqrError(
@@ -69,8 +85,10 @@ def _limits(value: Any, name: str, signals: Names | None) -> tuple[Array, Names]
             )
         value = by_name(value, name, signals, np.inf)
     elif signals and np.isscalar(value) and not isinstance(value, str):
+        # One number serves all signals. A string is a vector in MATLAB's notation.
         value = [value] * len(signals)
-    limits = as_vector(value, name, len(signals) if signals else None, allow_inf=True)
+    count = len(signals) if signals else None
+    limits = as_vector(value, name, count, allow_inf=True)
     if not limits.size or limits.min() <= 0:
         raise LqrError(f"{name} must hold positive limits")
-    return limits, signals or tuple(f"{name[0]}[{i}]" for i in range(len(limits)))
+    return limits

@@ -1,10 +1,15 @@
-"""Whether two pairs of weights lead to the same design."""
+"""Whether two pairs of weights lead to the same gain, or to the same asymptotes.
+
+The asymptotes are the limit of cheap control: Butterworth patterns, each with an order, a
+gain and an input direction, and finite ends, each with an eigenvector. A direction or an
+eigenvector is unique only if its gain or end is simple, and the comparison allows for that.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -19,7 +24,7 @@ from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike
 from ..numerics.linalg.arrays import Array, best_match, nearest_gaps, unit_columns
 from ..numerics.systems.scaling import system_scaling
-from ..numerics.tolerances import LAST_BITS, LOST, NEARLY_MULTIPLE, PROMISED_ACCURACY
+from ..numerics.tolerances import LAST_BITS, PROMISED_ACCURACY
 from ..riccati.gains import optimal_gain
 from ..riccati.indefinite import gain_distance, semidefinite
 from .weights import Weights
@@ -27,14 +32,19 @@ from .weights import Weights
 #: A pair (Q, R).
 WeightPair: TypeAlias = Weights | Sequence[ArrayLike | None]
 
-
-def _problems(sys: PlantLike, dt: float | None, *pairs: Any) -> list[Problem]:
-    plant = make_plant(sys, dt)
-    if not all(
-        isinstance(pair, tuple | list | Weights) and len(pair) == 2 for pair in pairs
-    ):
-        raise LqrError("give each set of weights as a pair (Q, R)")
-    return [make_problem(plant, Q, R, indefinite=True) for Q, R in pairs]
+# The direction of a pattern is the more sensitive the nearer another gain is. Patterns
+# whose gains lie within this many tolerances are compared by their joint span.
+GAIN_CLUSTER_WIDTH = 1e3
+# An end at the origin has no size of its own to measure a distance by. Every end counts
+# as at least this part of the fastest end or open-loop pole.
+SLOWEST_END_SCALE = 1e-3
+# An end is simple if all others are further away than this, relative to its size: ten
+# times as far as rounding scatters a triple root.
+SIMPLE_END_GAP = 1e-4
+# Eigenvectors are more sensitive than eigenvalues, and may differ by this many tolerances.
+VECTOR_ALLOWANCE = 10
+# The number of perturbed copies that estimate the rounding error of the eigenvectors.
+PERTURBED_COPIES = 2
 
 
 @takes_plant
@@ -73,12 +83,14 @@ def same_gain(
     >>> lx.same_gain(plant, (1, 1), (5, 5)), lx.same_gain(plant, (1, 1), (5, 1))
     (True, False)
     """
-    a, b = _problems(sys, dt, first, second)
+    one, other = _problems(sys, dt, first, second)
     tol = as_positive(tol, "tol")
-    return all(
-        gain_distance(a, optimal_gain(a, x)[0], optimal_gain(b, x)[0]) <= tol
-        for x in as_rhos(rho)
-    )
+    for value in as_rhos(rho):
+        K = optimal_gain(one, value)[0]
+        other_K = optimal_gain(other, value)[0]
+        if not gain_distance(one, K, other_K) <= tol:
+            return False
+    return True
 
 
 @takes_plant
@@ -118,67 +130,96 @@ def same_asymptotes(
     >>> lx.same_asymptotes(plant, *pair), lx.same_gain(plant, *pair)
     (True, False)
     """
-    a, b = (
-        compute_asymptotes(semidefinite(p)) for p in _problems(sys, dt, first, second)
-    )
+    one, other = _problems(sys, dt, first, second)
+    a = compute_asymptotes(semidefinite(one))
+    b = compute_asymptotes(semidefinite(other))
     tol = as_positive(tol, "tol")
-    return same_patterns(a, b, tol) and _same_ends(a, b, tol)
+    return same_patterns(a, b, tol) and _same_finite_modes(a, b, tol)
 
 
-def _same_span(X: Array, Y: Array, tol: float) -> bool:
-    return bool(scipy.linalg.subspace_angles(X, Y).max() <= tol)
+def _problems(sys: PlantLike, dt: float | None, *pairs: WeightPair) -> list[Problem]:
+    """Validate pairs of weights for one plant."""
+    plant = make_plant(sys, dt)
+    for pair in pairs:
+        if not isinstance(pair, tuple | list | Weights) or len(pair) != 2:
+            raise LqrError("give each set of weights as a pair (Q, R)")
+    return [make_problem(plant, Q, R, indefinite=True) for Q, R in pairs]
 
 
 def same_patterns(a: LqrAsymptotes, b: LqrAsymptotes, tol: float) -> bool:
-    """Tell whether the orders, gains and directions agree."""
+    """Tell whether the orders, gains and directions of the patterns agree."""
     if [p.order for p in a.patterns] != [p.order for p in b.patterns]:
         return False
-    for one, other in zip(a.patterns, b.patterns):
-        # Patterns of equal order and gain share their directions.
-        like = [
-            p.order == one.order and abs(p.gain / one.gain - 1) <= tol / LOST
+    directions_a = np.array([p.direction for p in a.patterns])
+    directions_b = np.array([p.direction for p in b.patterns])
+    for pattern, counterpart in zip(a.patterns, b.patterns):
+        if abs(counterpart.gain / pattern.gain - 1) > tol:
+            return False
+        # Patterns of equal order and gain may take any basis of their joint span as
+        # their directions, so only that span can be compared.
+        cluster = [
+            p.order == pattern.order
+            and abs(p.gain / pattern.gain - 1) <= GAIN_CLUSTER_WIDTH * tol
             for p in a.patterns
         ]
-        spans = (np.array([p.direction for p in x.patterns])[like].T for x in (a, b))
-        if abs(other.gain / one.gain - 1) > tol or not _same_span(
-            next(spans), next(spans), tol
-        ):
+        angles = scipy.linalg.subspace_angles(
+            directions_a[cluster].T, directions_b[cluster].T
+        )
+        if not angles.max() <= tol:
             return False
     return True
 
 
-def _same_ends(a: LqrAsymptotes, b: LqrAsymptotes, tol: float) -> bool:
+def _same_finite_modes(a: LqrAsymptotes, b: LqrAsymptotes, tol: float) -> bool:
+    """Tell whether the finite ends agree, and the eigenvectors of the simple ones.
+
+    The patterns must have equal orders, so that there are equally many ends.
+    """
     ends = a.finite_poles
-    order = best_match(ends, b.finite_poles)
-    speeds = np.abs(np.append(ends, a._problem.plant.poles))
-    size = np.maximum(np.abs(ends), LOST * speeds.max())
-    simple = nearest_gaps(ends) > 10 * NEARLY_MULTIPLE * size
-    if np.any(
-        np.abs(b.finite_poles[order] - ends) > size * np.where(simple, tol, tol**0.5)
-    ):
+    other_ends = b.finite_poles[best_match(ends, b.finite_poles)]
+    fastest = np.abs(np.append(ends, a._problem.plant.poles)).max()
+    sizes = np.maximum(np.abs(ends), SLOWEST_END_SCALE * fastest)
+    simple = nearest_gaps(ends) > SIMPLE_END_GAP * sizes
+
+    # A change of tol in the data moves a double end by its square root.
+    allowed = sizes * np.where(simple, tol, tol**0.5)
+    if np.any(np.abs(other_ends - ends) > allowed):
         return False
-    apart = _angles(a, b)[simple]
-    if np.all(apart <= 10 * tol):
+
+    sines = _eigenvector_sines(a, b)[simple]
+    if np.all(sines <= VECTOR_ALLOWANCE * tol):
         return True
-    # Beside a multiple end, rounding alone turns a vector: twins show how far.
-    noise = np.max([_angles(a, _twin(a._problem, seed)) for seed in range(2)], axis=0)
-    return bool(np.all(apart <= 10 * (tol + noise[simple])))
+    # Beside a multiple end, rounding alone may turn a vector further than that.
+    rounding_error = _eigenvector_rounding_error(a)[simple]
+    return bool(np.all(sines <= VECTOR_ALLOWANCE * (tol + rounding_error)))
 
 
-def _twin(problem: Problem, seed: int) -> LqrAsymptotes:
-    """Return the asymptotes with every row of the weight's factor rounded once more."""
-    rows = 1 + LAST_BITS * np.random.default_rng(seed).normal(size=(len(problem.M), 1))
-    with collected_warnings():
-        return compute_asymptotes(
-            replace(problem, M=rows * problem.M, F=rows * problem.F)
-        )
-
-
-def _angles(a: LqrAsymptotes, b: LqrAsymptotes) -> Array:
+def _eigenvector_sines(a: LqrAsymptotes, b: LqrAsymptotes) -> Array:
     """Return the sine of the angle between the vectors of each end, in balanced units."""
-    if len(a.finite_poles) != len(b.finite_poles):
-        return np.zeros(len(a.finite_poles))
-    d = system_scaling(a._problem.system)[:, None]
+    units = system_scaling(a._problem.system)[:, None]
     order = best_match(a.finite_poles, b.finite_poles)
-    X, Y = (unit_columns(V / d) for V in (a.finite_vectors, b.finite_vectors[:, order]))
-    return np.linalg.norm(Y - X * np.sum(X.conj() * Y, axis=0), axis=0)
+    X = unit_columns(a.finite_vectors / units)
+    Y = unit_columns(b.finite_vectors[:, order] / units)
+    # The sine is the length of what remains of y without its projection on x.
+    projections = X * np.sum(X.conj() * Y, axis=0)
+    return np.linalg.norm(Y - projections, axis=0)
+
+
+def _eigenvector_rounding_error(asymptotes: LqrAsymptotes) -> Array:
+    """Estimate by what angle rounding turns each eigenvector, from perturbed copies.
+
+    Each copy has every row of the weight's factor changed in its last bits.
+    """
+    problem = asymptotes._problem
+    error = np.zeros(len(asymptotes.finite_poles))
+    for seed in range(PERTURBED_COPIES):
+        noise = np.random.default_rng(seed).normal(size=(len(problem.M), 1))
+        factors = 1 + LAST_BITS * noise
+        perturbed = replace(problem, M=factors * problem.M, F=factors * problem.F)
+        # The original has issued any warning that the copy would repeat.
+        with collected_warnings():
+            copy = compute_asymptotes(perturbed)
+        # A copy in which a rank decision fell otherwise has no matching vectors.
+        if len(copy.finite_poles) == len(error):
+            error = np.maximum(error, _eigenvector_sines(asymptotes, copy))
+    return error

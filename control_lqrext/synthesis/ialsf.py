@@ -1,4 +1,26 @@
-"""The state feedback that leads the poles to chosen limits as its gain rises."""
+"""Inverse asymptotic linear state feedback (IALSF): a gain with a chosen high-gain limit.
+
+The asymptotic problem starts from a feedback u = -k F x, and asks where the modes of
+A - kBF go as k grows. The inverse problem starts from those limits, and asks for F.
+
+Given are n - m poles L = diag(s_i) with eigenvectors X0 that feedback can give, and for
+the m fast modes the gains S = diag(S_j) and the input directions N = [v_1 ... v_m]. Then
+
+    F = N S N^-1 [0  I] [X0, B]^-1,
+
+which is the one matrix with F X0 = 0 and FB = N S N^-1. To see why it works, take the
+basis T = [X0, B]. That feedback can give X0 means A X0 = X0 L - BV for some V, so
+
+    T^-1 (A - kBF) T = [[ L,  A12             ],
+                        [-V,  A22 - k N S N^-1]].
+
+Only the lower right block grows with k, so the two blocks decouple: n - m poles tend to
+L with the eigenvectors X0, and m poles to -k S_j with the eigenvectors B v_j.
+
+It is the construction of `harvey_stein` for patterns of first order, with F in place of
+H. Since no cost is minimized, the poles L may be unstable and S may hold conjugate pairs,
+and the loop need not be stable at any k. The source is Theorem 5.1 of Thompson (1979).
+"""
 
 from __future__ import annotations
 
@@ -18,8 +40,9 @@ from ..locus.feedback import MimoRootLocus, mimo_root_locus_map
 from ..numerics.linalg.arrays import Array
 from ..numerics.tolerances import SAME_AS_TYPED
 from ..report import Report, Table, format_numbers
-from .chains import check_ends, fast_output
-from .mode_vectors import check_condition, mode_table, slow_modes
+from .chains import check_basis, fast_output
+from .mode_vectors import check_directions, mode_table, slow_modes
+from .verification import check_finite_ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +58,8 @@ class Ialsf(Report):
     vectors : ndarray
         Their limit eigenvectors, as columns.
     misfit : ndarray
-        For each pole, the distance from the entries of its wish, relative to them.
+        For each pole, the relative distance from the given entries of its desired
+        eigenvector.
 
     Examples
     --------
@@ -62,14 +86,13 @@ class Ialsf(Report):
         return mimo_root_locus_map(self._plant.with_output(self.F), gains=gains)
 
     def _table(self) -> Table:
-        table = mode_table(
-            "Limit modes", self._plant, self.poles, self.vectors, self.misfit
-        )
         notes = [
-            f"F[{u}] = {format_numbers(row, 20)}"
-            for u, row in zip(self._plant.inputs, self.F)
+            f"F[{name}] = {format_numbers(row, 20)}"
+            for name, row in zip(self._plant.inputs, self.F)
         ]
-        return Table(table.title, table.header, table.rows, notes)
+        return mode_table(
+            "Limit modes", self._plant, self.poles, self.vectors, self.misfit, notes
+        )
 
 
 @takes_plant
@@ -84,8 +107,8 @@ def ialsf(
 ) -> Ialsf:
     """Find the state feedback whose high-gain limit has chosen modes.
 
-    As the gain of u = -gain F x rises, n - m poles go to `poles` and the other m to
-    -gain times `gains`. This is Thompson's inverse asymptotic linear state feedback.
+    IALSF stands for inverse asymptotic linear state feedback. As the gain of
+    u = -gain F x rises, n - m poles go to `poles` and the other m to -gain times `gains`.
 
     Parameters
     ----------
@@ -94,7 +117,7 @@ def ialsf(
     poles : array_like
         The n - m finite ends, with both members of each conjugate pair.
     vectors : array_like, list or dict, optional
-        Their wished eigenvectors, as for `assign_eigenstructure`.
+        Their desired eigenvectors, as for `assign_eigenstructure`.
     gains : array_like, optional
         The m eigenvalues of FB, real or in conjugate pairs; ones by default.
     directions : array_like, optional
@@ -107,6 +130,12 @@ def ialsf(
     -------
     Ialsf
 
+    Notes
+    -----
+    With the eigenvectors X0, the directions N and the gains S, the feedback is
+    F = N S N^-1 [0 I] [X0, B]^-1. So F X0 = 0, which makes `poles` the zeros of the loop,
+    and FB = N S N^-1, which sets the fast modes.
+
     References
     ----------
     P. M. Thompson, M.S. thesis, MIT, 1979, Theorem 5.1.
@@ -114,9 +143,9 @@ def ialsf(
     Examples
     --------
     >>> import control_lqrext as lx
-    >>> wish = {"x1": 1 + 1j, "x2": 1 + 1j, "x3": 0}
+    >>> shape = {"x1": 1 + 1j, "x2": 1 + 1j, "x3": 0}
     >>> plant = lx.plants.thompson_5_1()
-    >>> design = lx.ialsf(plant, [-3 + 2j, -3 - 2j], [wish, None], gains=[1, 2])
+    >>> design = lx.ialsf(plant, [-3 + 2j, -3 - 2j], [shape, None], gains=[1, 2])
     >>> (design.F.round(9) + 0).tolist()
     [[0.0, 0.0, 1.0, 0.0], [16.0, 4.0, 0.0, 2.0]]
     """
@@ -128,28 +157,39 @@ def ialsf(
             f"give n - m = {plant.n - plant.m} poles, with both members of each "
             f"conjugate pair; there are {len(modes.poles)}"
         )
-    FB = _high_gain_matrix(gains, directions, plant.m)
+    FB = _high_frequency_gain(gains, directions, plant.m)
+
+    # Build T = [X0, B] in the scaled states of `modes`. Whatever freedom the
+    # eigenvectors have goes into making it well conditioned.
     achieved, slow = modes.choose(modes.families(), modes.B)
-    F = FB @ fast_output(slow, modes.B, plant.m, vectors is not None) / modes.units
-    check_ends(plant, F, modes.poles, "the feedback holds")
-    return Ialsf(F, modes.poles, achieved, modes.misfit(achieved), _plant=plant)
+    check_basis(slow, modes.B, plant.m, vectors_given=vectors is not None)
+
+    # F = FB [0 I] T^-1, brought back to the user's states.
+    F = FB @ fast_output(slow, modes.B, plant.m) / modes.units
+    check_finite_ends(plant, F, modes.poles, "the feedback holds")
+    return Ialsf(
+        F=F,
+        poles=modes.poles,
+        vectors=achieved,
+        misfit=modes.misfit(achieved),
+        _plant=plant,
+    )
 
 
-def _high_gain_matrix(
+def _high_frequency_gain(
     gains: ArrayLike | None, directions: ArrayLike | None, m: int
 ) -> Array:
     """Return FB = N S N^-1, which must be real."""
-    S, partner = as_conjugate_set(
-        as_per_input(gains, "gains", m, allow_complex=True), "gains"
-    )
-    if not S.all():
+    gains = as_per_input(gains, "gains", m, allow_complex=True)
+    S, partner = as_conjugate_set(gains, "gains")
+    if np.any(S == 0):
         raise LqrError("gains must not be zero: that pole would never leave")
     if directions is None:
-        own = np.arange(m)
-        first, second = np.minimum(own, partner), np.maximum(own, partner)
-        directions = np.eye(m)[:, first] + 1j * np.sign(S.imag) * np.eye(m)[:, second]
+        directions = _default_directions(S, partner)
     N = as_matrix(directions, "directions", m, m, allow_complex=True)
-    check_condition(N, "the directions are singular", "give m independent columns")
+    check_directions(N)
+
+    # Solve FB N = N S.
     FB = np.linalg.solve(N.T, (N * S).T).T
     if np.abs(FB.imag).max() > SAME_AS_TYPED * np.abs(FB).max():
         raise LqrError(
@@ -157,3 +197,17 @@ def _high_gain_matrix(
             "gains real ones"
         )
     return FB.real
+
+
+def _default_directions(S: Array, partner: Array) -> Array:
+    """Give each real gain its own input, and each conjugate pair its two inputs.
+
+    The gains a + jb and a - jb get the directions (1, j) and (1, -j), so that their block
+    of FB is [[a, b], [-b, a]].
+    """
+    N = np.eye(len(S), dtype=complex)
+    for column, other in enumerate(partner):
+        if other != column:
+            N[min(column, other), column] = 1
+            N[max(column, other), column] = 1j * np.sign(S[column].imag)
+    return N

@@ -1,4 +1,20 @@
-"""The inverse problem: the weights, if any, for which a given gain is optimal."""
+"""The inverse problem: the weights, if any, for which a given gain is optimal.
+
+A gain is declared optimal only by construction: weights are found, their Riccati equation
+is solved, and the gain comes back within the tolerance. `weight_search` does that, and
+says whether a failure rules all weights out. This module then gives the reason.
+
+The reason comes from the return difference T = I + K (sI - A)^-1 B, on the boundary.
+
+* In continuous time an optimal gain has RKB symmetric and obeys Kalman's inequality,
+  T^H R T >= R at every frequency (Kalman, 1964). For a given R, that is a test of K.
+* In discrete time that inequality is no test: optimal gains violate it. What holds is
+  T^H (R + B'SB) T >= R, with the Riccati solution S of the unknown weights. It is
+  evaluated with the search's best candidate for S, and only to point at a frequency once
+  the search has ruled the gain out.
+
+If R is free, the reason likewise refers to the best candidate for R.
+"""
 
 from __future__ import annotations
 
@@ -25,10 +41,16 @@ from ..numerics.systems.system import System
 from ..numerics.tolerances import NEGLIGIBLE, PROMISED_ACCURACY, SAME_AS_TYPED
 from ..report import Report, Table
 from ..riccati.gains import sure_gain
-from .weight_search import MAX_SDP_STATES, WeightSearch, distance_units
+from .weight_search import MAX_SDP_STATES, InputWeights, WeightSearch, distance_units
 from .weights import Weights
 
 UNDECIDED = "no Q was found that gives this gain back"
+
+# An asymmetry of more than this many tolerances cannot come from rounding the gain.
+ASYMMETRY_MARGIN = 10
+# The return difference violates its bound only if it falls short by this many times the
+# rounding error of the loop.
+VIOLATION_MARGIN = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,15 +62,16 @@ class Optimality(Report):
     reason : str
         Why the gain is optimal, or is not.
     frequency : float or None
-        Where Kalman's inequality fails worst, if that is the reason.
+        Where the return difference is furthest below its bound, if that is the reason.
+        In continuous time the bound is Kalman's inequality; see `is_optimal`.
     weights : Weights or None
         Weights for which the gain is optimal, if it is.
 
     Examples
     --------
     >>> import control_lqrext as lx
-    >>> verdict = lx.is_optimal(lx.plants.double_integrator(), [1, 1])
-    >>> bool(verdict), round(verdict.frequency**2, 4)
+    >>> result = lx.is_optimal(lx.plants.double_integrator(), [1, 1])
+    >>> bool(result), round(result.frequency**2, 4)
     (False, 2.0)
     """
 
@@ -60,8 +83,13 @@ class Optimality(Report):
         return self.weights is not None
 
     def _table(self) -> Table:
-        otherwise = "Undecided" if self.reason == UNDECIDED else "Not optimal"
-        return Table(f"{'Optimal' if self else otherwise}: {self.reason}.")
+        if self:
+            answer = "Optimal"
+        elif self.reason == UNDECIDED:
+            answer = "Undecided"
+        else:
+            answer = "Not optimal"
+        return Table(f"{answer}: {self.reason}.")
 
 
 @takes_plant
@@ -104,6 +132,14 @@ def is_optimal(
         Also an `ImportError` if cvxpy is missing. It is needed in discrete time, and
         for several inputs with R free.
 
+    Notes
+    -----
+    A gain counts as optimal if weights are found that give it back. In continuous time
+    its return difference T then obeys Kalman's inequality, T^H R T >= R at every
+    frequency. In discrete time that is no test of optimality: the inequality becomes
+    T^H (R + B'SB) T >= R, and depends on the unknown Riccati solution S. There a
+    frequency is named only after the gain has been ruled out, for the best S found.
+
     References
     ----------
     R. E. Kalman, "When Is a Linear Control System Optimal?", Journal of Basic
@@ -116,7 +152,7 @@ def is_optimal(
     Not optimal: Kalman's inequality fails at frequency 1.414, where the return
     difference is 0.866 times what it must be.
     """
-    return _judge(make_plant(sys, dt), K, R, as_positive(tol, "tol"), indefinite)
+    return _optimality(make_plant(sys, dt), K, R, tol, indefinite)
 
 
 @takes_plant
@@ -165,38 +201,60 @@ def inverse_lqr(
     >>> lx.lqr(plant, Q, R).K.round(9)
     array([[2., 3.]])
     """
-    verdict = _judge(make_plant(sys, dt), K, R, as_positive(tol, "tol"), indefinite)
-    if verdict.weights is None:
-        claim = (
-            ""
-            if verdict.reason == UNDECIDED
-            else f"K is not optimal for any Q{'' if indefinite else ' >= 0'}: "
-        )
-        raise LqrError(claim + verdict.reason)
-    return verdict.weights
+    result = _optimality(make_plant(sys, dt), K, R, tol, indefinite)
+    if result.weights is not None:
+        return result.weights
+    if result.reason == UNDECIDED:
+        raise LqrError(UNDECIDED)
+    allowed = "Q" if indefinite else "Q >= 0"
+    raise LqrError(f"K is not optimal for any {allowed}: {result.reason}")
 
 
-def _judge(
-    plant: Plant, K: ArrayLike | None, R: Weight, tol: float, indefinite: bool
+def _optimality(
+    plant: Plant, K: ArrayLike, R: Weight, tol: float, indefinite: bool
 ) -> Optimality:
-    """Look for weights that give K back; only if there are none, look for the reason."""
+    """Validate the arguments, and decide. From here on, an R of None is free."""
+    tol = as_positive(tol, "tol")
     refuse_sampled(plant, "inverse LQR")
     K = as_matrix(K, "K", plant.m, plant.n)
-    R = as_input_weight(R, plant) if R is not None or plant.m == 1 else None
-    closed = close_loop(System(plant.A, plant.B, K, 0 * K @ plant.B), plant.time)
-    if fault := instability(closed):
+    # Q and R may be scaled together, so with one input R = 1 loses nothing.
+    free_R = R is None and plant.m > 1
+    R = None if free_R else as_input_weight(R, plant)
+
+    loop = System(plant.A, plant.B, K, np.zeros((plant.m, plant.m)))
+    closed = close_loop(loop, plant.time)
+    fault = instability(closed)
+    if fault:
+        # The text is worded for margins, where the loop is yet to be perturbed.
         return Optimality(f"the closed loop is {fault.replace(' to begin with', '')}")
     if indefinite:
-        return _judge_symmetric(plant, K, R, tol)
+        return _for_symmetric_weight(plant, K, R, tol)
+    return _for_semidefinite_weight(plant, K, R, tol, closed)
+
+
+def _for_semidefinite_weight(
+    plant: Plant, K: Array, R: Array | None, tol: float, closed: ClosedLoop
+) -> Optimality:
+    """Look for a Q >= 0 that gives K back; only if there is none, look for the reason."""
     search = WeightSearch(plant, K, R, tol)
-    if found := search.weights():
-        weights = _weights(plant, *found)
+    found = search.weights()
+    if found is not None:
+        weights = _as_result(plant, *found)
         return Optimality("a semidefinite Q gives this gain back", weights=weights)
-    offence = None if search.best is None else _offence(closed, *search.best)
-    if search.excluded or offence is not None and plant.n > MAX_SDP_STATES:
+
+    violation = None
+    if search.candidate is not None:
+        violation = _violated_condition(closed, search.candidate)
+    # A violation does not show that no optimal gain is within tol, so the search must
+    # agree. The exception is a plant too large for the search to bound that distance. It
+    # gets here only in continuous time with R given, where a violation rules out K itself.
+    if violation is not None and (search.ruled_out or plant.n > MAX_SDP_STATES):
+        return violation
+    if search.ruled_out:
         which = "any positive definite R" if R is None else "this R"
-        reason = f"K solves no Riccati equation with {which} and a semidefinite Q"
-        return Optimality(reason) if offence is None else offence
+        return Optimality(
+            f"K solves no Riccati equation with {which} and a semidefinite Q"
+        )
     warn(
         "no Q was found that gives K back, but none could be ruled out: the verdict is "
         "doubtful. K may be on the edge of optimality; give R, or raise tol"
@@ -204,45 +262,67 @@ def _judge(
     return Optimality(UNDECIDED)
 
 
-def _judge_symmetric(plant: Plant, K: Array, R: Array | None, tol: float) -> Optimality:
-    """Construct the Q that K is stationary for; only a lack of symmetry can forbid one."""
+def _for_symmetric_weight(
+    plant: Plant, K: Array, R: Array | None, tol: float
+) -> Optimality:
+    """Construct a symmetric Q for K; only a lack of symmetry can forbid one.
+
+    In continuous time RK = B'S, so RKB = B'SB must be symmetric. If it is, a symmetric S
+    with RK = B'S exists, and the Riccati equation gives its Q. In discrete time the same
+    holds of RK = B'S (A - BK).
+    """
     found = symmetric_weights(plant.A, plant.B, K, R, plant.time)
     if found is None:
         return Optimality("no positive definite R makes RKB symmetric")
     Q, R, asymmetry = found
-    gain = sure_gain(Problem(plant, plant.C[:0], plant.D[:0], R, 0 * plant.B, Q))
+    problem = Problem(
+        plant,
+        M=np.zeros((0, plant.n)),
+        F=np.zeros((0, plant.m)),
+        R=R,
+        N=np.zeros_like(plant.B),
+        indefinite_Q=Q,
+    )
+    gain = sure_gain(problem)
     if gain is not None and np.abs(distance_units(plant, K) * (gain - K)).max() <= tol:
-        weights = _weights(plant, Q, R)
+        weights = _as_result(plant, Q, R)
         return Optimality("a symmetric Q gives this gain back", weights=weights)
-    if asymmetry > 10 * tol:
+    if asymmetry > ASYMMETRY_MARGIN * tol:
         product = "RK (A - BK)^-1 B" if plant.time.discrete else "RKB"
         return Optimality(f"{product} is not symmetric")
     warn("no symmetric Q was found that gives K back, but none could be ruled out")
     return Optimality(UNDECIDED)
 
 
-def _offence(closed: ClosedLoop, R: Array, curvature: Array) -> Optimality | None:
-    """Find where T^H curvature T >= R fails worst, for the return difference T."""
-    if np.linalg.eigvalsh(curvature)[0] <= 0:
+def _violated_condition(closed: ClosedLoop, weights: InputWeights) -> Optimality | None:
+    """Name the necessary condition that the loop violates for these weights, if any."""
+    if np.linalg.eigvalsh(weights.effective_R)[0] <= 0:
         return None
-    into, out = whitening(curvature), np.linalg.inv(whitening(R))
-    least, frequency = least_return_difference(closed, into, out)
-    RKB = out @ closed.loop.C @ closed.loop.B @ whitening(R)
-    lopsided = (
-        not closed.time.discrete
-        and np.abs(RKB - RKB.T).max() > SAME_AS_TYPED * np.abs(RKB).max()
-    )
-    if least < 1 - NEGLIGIBLE - 100 * closed.noise:
+    # With W'RW = I, and likewise We for the effective weight, T^H Re T >= R says that no
+    # singular value of We^-1 T W is below one.
+    W = whitening(weights.R)
+    W_inverse = np.linalg.inv(W)
+    We = whitening(weights.effective_R)
+    least, frequency = least_return_difference(closed, We, W_inverse)
+
+    asymmetric = False
+    if not closed.time.discrete:
+        # The output matrix of the loop is K, and W^-1 KB W = W' RKB W.
+        RKB = W_inverse @ closed.loop.C @ closed.loop.B @ W
+        asymmetric = np.abs(RKB - RKB.T).max() > SAME_AS_TYPED * np.abs(RKB).max()
+
+    if least < 1 - NEGLIGIBLE - VIOLATION_MARGIN * closed.noise:
+        # Three digits would show a narrow violation as 1.
         digits = 3 if least < 0.99 else 12
-        also = "RKB is not symmetric, and " if lopsided else ""
+        also = "RKB is not symmetric, and " if asymmetric else ""
         return Optimality(
             f"{also}Kalman's inequality fails at frequency {frequency:.4g}, where the "
             f"return difference is {least:.{digits}g} times what it must be",
             frequency,
         )
-    return Optimality("RKB is not symmetric") if lopsided else None
+    return Optimality("RKB is not symmetric") if asymmetric else None
 
 
-def _weights(plant: Plant, Q: Array, R: Array) -> Weights:
+def _as_result(plant: Plant, Q: Array, R: Array) -> Weights:
     Q = returned_weight(Q, plant)
     return Weights(Q, R, _states=plant.states, _inputs=plant.inputs)

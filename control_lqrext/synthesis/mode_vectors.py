@@ -1,12 +1,25 @@
-"""From wished modes to the eigenvectors that a plant allows."""
+"""From desired eigenvectors to those that state feedback can give (Moore, 1976).
+
+x is an eigenvector of A - BK for the pole s if (A - sI) x + Bv = 0, with v = -Kx. So x
+must lie in a subspace of dimension m, which is larger only if s is an uncontrollable
+mode. The eigenvectors are chosen in two steps.
+
+1. Each desired eigenvector is projected on its subspace, by least squares over the
+   entries that are not free. Where that leaves a choice, the result is a `Family` of
+   vectors that are all equally near.
+2. One member of each family is picked, so that the set is as well conditioned as can be.
+"""
+
+from __future__ import annotations
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import DimensionError, LqrError, warn
-from ..intake.desired_modes import as_conjugate_set, as_wishes
+from ..intake.desired_modes import as_conjugate_set, as_desired_vectors
 from ..intake.plant import Plant
 from ..intake.types import DesiredVectors
 from ..numerics.gains.assignment import (
@@ -31,8 +44,183 @@ from ..numerics.tolerances import (
 )
 from ..report import Table, format_modes, format_number
 
-# Below this spread of scales, the user's own units are the ones to condition in.
+# Conditioning depends on the units of the states. The user's own are kept unless
+# balancing would change their ratios by more than this.
 BADLY_SCALED = 1e4
+
+DEPENDENT_VECTORS = "the eigenvectors are dependent"
+DEPENDENT_VECTORS_CURE = (
+    "move close poles apart, or give their desired eigenvectors different shapes"
+)
+
+
+class Eigenvectors(NamedTuple):
+    """The chosen eigenvectors in two forms, both with a column for each pole."""
+
+    #: Complex, in the user's states, and in the order of the poles.
+    vectors: Array
+    #: In the scaled states, with Re x and Im x in place of a conjugate pair.
+    real_basis: Array
+
+
+class DesiredModes:
+    """Desired poles and eigenvectors, and the nearest eigenvectors that a plant allows.
+
+    Attributes
+    ----------
+    poles, partner : ndarray
+        The poles, and the index of the conjugate of each.
+    desired : ndarray
+        The desired eigenvectors as columns, in the user's states; NaN is a free entry.
+    representatives : ndarray
+        The index of one pole for each mode: a real pole, or the first of a pair.
+    units, A, B : ndarray
+        The work is done in the scaled states x / units, and A and B are given in those.
+    """
+
+    def __init__(self, plant: Plant, poles: ArrayLike, vectors: DesiredVectors) -> None:
+        self.plant = plant
+        self.poles, self.partner = as_conjugate_set(poles, "poles")
+        self.desired = as_desired_vectors(vectors, self.poles, self.partner, plant)
+        self.representatives = np.flatnonzero(
+            self.partner >= np.arange(len(self.poles))
+        )
+        self._set_units(_default_units(plant))
+
+    def _set_units(self, units: Array) -> None:
+        scaled = self.plant.system.scaled(units)
+        self.units = units
+        self.A = scaled.A
+        self.B = scaled.B
+
+    def in_units(self, units: Array) -> DesiredModes:
+        """Return the same request, to be worked on in the states x / units."""
+        other = copy(self)
+        other._set_units(units)
+        return other
+
+    def families(self) -> list[Family]:
+        """Return for each mode the attainable vectors that are nearest to the desired.
+
+        A pole that stands for an uncontrollable mode is set to the exact value of that
+        mode in `poles`, since only there does its subspace have the extra dimension.
+        """
+        plant = self.plant
+        uncontrollable = uncontrollable_modes(
+            plant.A, plant.B, plant.time, stable_too=True
+        )
+        self.poles[self._poles_standing_for(uncontrollable)] = uncontrollable
+        return [self._family(i, uncontrollable) for i in self.representatives]
+
+    def _poles_standing_for(self, uncontrollable: Array) -> list[int]:
+        """Return the index of a different pole for each uncontrollable mode."""
+        indices: list[int] = []
+        for mode in uncontrollable:
+            distance = np.abs(self.poles - mode)
+            distance[indices] = np.inf
+            # The second term serves a mode at the origin.
+            tolerance = PROMISED_ACCURACY * abs(mode)
+            tolerance += NEGLIGIBLE * np.abs(self.plant.poles).max()
+            if distance.min(initial=np.inf) > tolerance:
+                raise LqrError(
+                    f"the input does not reach {format_modes([mode], self.plant.time)}, so "
+                    f"no feedback moves it: include {format_number(mode, 8)} in poles"
+                )
+            indices.append(int(distance.argmin()))
+        return indices
+
+    def _family(self, index: int, uncontrollable: Array) -> Family:
+        """Project one desired eigenvector on the subspace of its pole."""
+        time = self.plant.time
+        pole = self.poles[index]
+        desired = self.desired[:, index]
+        name = f"the pole {format_number(pole)}"
+
+        # In discrete time, A - I and z - 1 have the same subspace as A and z, and under
+        # fast sampling their size is that of the dynamics.
+        extra_dimensions = int(np.sum(uncontrollable == pole))
+        basis = attainable(
+            time.rate_matrix(self.A), self.B, pole - time.dc_point, extra_dimensions
+        )
+        repeats = np.sum(self.poles == pole)
+        if repeats > basis.shape[1]:
+            raise LqrError(
+                f"{name} is repeated {repeats} times, but the plant allows it only "
+                f"{basis.shape[1]} independent eigenvectors: move the copies apart"
+            )
+
+        family = nearest_family(basis, desired, self.units, bool(pole.imag))
+        given = ~np.isnan(desired)
+        projection = self.units * family.fixed
+        if np.linalg.norm(projection[given]) < NULL * np.linalg.norm(desired[given]):
+            raise LqrError(
+                f"no eigenvector of {name} has any part of its desired eigenvector: ask "
+                "for other states, or move the pole"
+            )
+        return family
+
+    def generic_basis(self, families: list[Family]) -> Array:
+        """Return the real basis of arbitrary members of the families, for rank tests."""
+        return self._real_basis(some_members(families), families)
+
+    def _real_basis(self, members: list[Array], families: list[Family]) -> Array:
+        # The reshape gives n rows even if there are no poles.
+        return real_columns(members, families).reshape(self.plant.n, -1)
+
+    def choose(self, families: list[Family], others: Array) -> Eigenvectors:
+        """Pick the members that are most independent of each other and of `others`.
+
+        `others` holds real columns in the scaled states, which complete the eigenvectors
+        to a square matrix.
+        """
+        members = best_conditioned(families, unit_columns(others))
+        vectors = np.zeros(self.desired.shape, complex)
+        for i, member, family in zip(self.representatives, members, families):
+            x = self.units * member
+            if not family.fixed.any():
+                # No desired entry sets the scale of this vector.
+                x = normalized(x[:, None])[:, 0]
+            vectors[:, self.partner[i]] = x.conj()
+            vectors[:, i] = x
+        return Eigenvectors(vectors, self._real_basis(members, families))
+
+    def misfit(self, vectors: Array) -> Array:
+        """Return |x - desired| / |desired| for each pole, over the entries given.
+
+        Where only zeros were asked for, it is the absolute distance.
+        """
+        given = ~np.isnan(self.desired)
+        size = np.linalg.norm(np.where(given, self.desired, 0), axis=0)
+        distance = np.linalg.norm(np.where(given, vectors - self.desired, 0), axis=0)
+        return distance / np.where(size > 0, size, 1)
+
+
+def _default_units(plant: Plant) -> Array:
+    """Return ones, or the scales that balance (A, B) if the plant is badly scaled."""
+    # With no output in play, every state is scaled by how the input drives it.
+    system = System(
+        A=plant.time.rate_matrix(plant.A),
+        B=plant.B,
+        C=np.zeros((1, plant.n)),
+        D=np.zeros((1, plant.m)),
+    )
+    units = system_scaling(system)
+    if units.max() > BADLY_SCALED * units.min():
+        return units
+    return np.ones(plant.n)
+
+
+def slow_modes(plant: Plant, poles: ArrayLike, vectors: DesiredVectors) -> DesiredModes:
+    """Validate the modes that are to stay finite as the loop gain grows without bound."""
+    modes = DesiredModes(plant, poles, vectors)
+    if np.linalg.matrix_rank(unit_columns(modes.B)) < plant.m:
+        raise LqrError("the columns of B are dependent: remove the redundant inputs")
+    if len(modes.poles) > plant.n - plant.m:
+        raise DimensionError(
+            f"too many poles: m = {plant.m} of the {plant.n} always leave, so give at "
+            f"most n - m = {plant.n - plant.m}; there are {len(modes.poles)}"
+        )
+    return modes
 
 
 def check_condition(X: Array, fault: str, cure: str) -> None:
@@ -44,127 +232,25 @@ def check_condition(X: Array, fault: str, cure: str) -> None:
         warn(f"very nearly, {fault} (condition number {number:.1e}): {cure}")
 
 
-class WishedModes:
-    """Wished poles, and the eigenvectors that each can have.
-
-    The work is done in the states x / units, in which `A` and `B` are given. They are
-    the user's own, unless those are badly scaled.
-    """
-
-    def __init__(self, plant: Plant, poles: ArrayLike, vectors: DesiredVectors) -> None:
-        self.plant = plant
-        self.poles, self.partner = as_conjugate_set(poles, "poles")
-        self.wishes = as_wishes(vectors, self.poles, self.partner, plant)
-        self.units = _units(plant)
-        self.A, self.B, *_ = plant.system.scaled(self.units)
-        self.leaders = np.flatnonzero(self.partner >= np.arange(len(self.poles)))
-
-    def in_units(self, units: Array) -> "WishedModes":
-        """Return the same wishes, to be worked on in the states x / units."""
-        other = copy(self)
-        other.units, (other.A, other.B, _, _) = units, self.plant.system.scaled(units)
-        return other
-
-    def families(self) -> list[Family]:
-        """Return the eigenvectors nearest to each wish, one family for each mode."""
-        hidden = self._claim_hidden_modes()
-        families = []
-        for i in self.leaders:
-            pole, wish = self.poles[i], self.wishes[:, i]
-            A, rest = self.plant.time.rate_matrix(self.A), self.plant.time.dc_point
-            basis = attainable(A, self.B, pole - rest, int(np.sum(hidden == pole)))
-            name = f"the pole {format_number(pole)}"
-            if (count := np.sum(self.poles == pole)) > len(basis.T):
-                raise LqrError(
-                    f"{name} is repeated {count} times, but the plant allows it only "
-                    f"{len(basis.T)} independent eigenvectors: move the copies apart"
-                )
-            family = nearest_family(basis, wish, self.units, bool(pole.imag))
-            got, wanted = (
-                np.linalg.norm(x[~np.isnan(wish)])
-                for x in (self.units * family.fixed, wish)
-            )
-            if got < NULL * wanted:
-                raise LqrError(
-                    f"no eigenvector of {name} has any part of its wish: wish for other "
-                    "states, or move the pole"
-                )
-            families.append(family)
-        return families
-
-    def _claim_hidden_modes(self) -> Array:
-        """Find each uncontrollable mode among the poles, and make that pole exact."""
-        plant = self.plant
-        hidden = uncontrollable_modes(plant.A, plant.B, plant.time, stable_too=True)
-        taken = np.zeros(len(self.poles), bool)
-        for mode in hidden:
-            distance = np.where(taken, np.inf, np.abs(self.poles - mode))
-            if (
-                not distance.min(initial=np.inf)
-                <= PROMISED_ACCURACY * abs(mode)
-                + NEGLIGIBLE * np.abs(plant.poles).max()
-            ):
-                raise LqrError(
-                    f"the input does not reach {format_modes([mode], plant.time)}, so no "
-                    f"feedback moves it: include {format_number(mode, 8)} in poles"
-                )
-            self.poles[distance.argmin()], taken[distance.argmin()] = mode, True
-        return hidden
-
-    def span(self, families: list[Family]) -> Array:
-        """Return real columns for eigenvectors in general position."""
-        return real_columns(some_members(families), families).reshape(self.plant.n, -1)
-
-    def choose(self, families: list[Family], others: Array) -> tuple[Array, Array]:
-        """Return the eigenvectors in the user's states, and as real columns in ours.
-
-        They are made as independent as possible of each other and of the `others`.
-        """
-        chosen = best_conditioned(families, unit_columns(others))
-        vectors = np.zeros(self.wishes.shape, complex)
-        for i, x, family in zip(self.leaders, chosen, families):
-            x = self.units * x
-            x = x if family.fixed.any() else normalized(x[:, None])[:, 0]
-            vectors[:, self.partner[i]], vectors[:, i] = x.conj(), x
-        return vectors, real_columns(chosen, families).reshape(self.plant.n, -1)
-
-    def misfit(self, vectors: Array) -> Array:
-        """Return the distance of each vector from its wish, relative to the wish."""
-        given = ~np.isnan(self.wishes)
-        wanted = np.linalg.norm(np.where(given, self.wishes, 0), axis=0)
-        missed = np.linalg.norm(np.where(given, vectors - self.wishes, 0), axis=0)
-        return missed / np.where(wanted > 0, wanted, 1)
-
-
-def _units(plant: Plant) -> Array:
-    A = plant.time.rate_matrix(plant.A)
-    # With no output in play, every state is scaled by how the input drives it.
-    d = system_scaling(
-        System(A, plant.B, np.zeros((1, plant.n)), np.zeros((1, plant.m)))
-    )
-    return d if d.max() > BADLY_SCALED * d.min() else np.ones(plant.n)
+def check_directions(N: Array) -> None:
+    """Check that the input directions of the fast modes are independent."""
+    check_condition(N, "the directions are singular", "give m independent columns")
 
 
 def mode_table(
-    title: str, plant: Plant, poles: Array, vectors: Array, misfit: Array
+    title: str,
+    plant: Plant,
+    poles: Array,
+    vectors: Array,
+    misfit: Array,
+    notes: list[str],
 ) -> Table:
-    """Tabulate the modes, one of each conjugate pair."""
-    size = np.abs(vectors).max(axis=0, initial=0)
-    clean = np.where(np.abs(vectors) > NEGLIGIBLE * size, vectors, 0)
+    """Tabulate the modes, one of each conjugate pair, with round-off shown as zero."""
+    largest = np.abs(vectors).max(axis=0, initial=0)
+    shown = np.where(np.abs(vectors) > NEGLIGIBLE * largest, vectors, 0)
     rows = [
-        (s, round(e, 12), *x) for s, e, x in zip(poles, misfit, clean.T) if s.imag >= 0
+        (pole, round(distance, 12), *vector)
+        for pole, distance, vector in zip(poles, misfit, shown.T)
+        if pole.imag >= 0
     ]
-    return Table(title, ("pole", "misfit", *plant.states), rows)
-
-
-def slow_modes(plant: Plant, poles: ArrayLike, vectors: DesiredVectors) -> WishedModes:
-    """Validate the wishes for the poles that stay finite."""
-    modes = WishedModes(plant, poles, vectors)
-    if np.linalg.matrix_rank(unit_columns(modes.B)) < plant.m:
-        raise LqrError("the columns of B are dependent: remove the redundant inputs")
-    if len(modes.poles) > plant.n - plant.m:
-        raise DimensionError(
-            f"too many poles: m = {plant.m} of the {plant.n} always leave, so give at "
-            f"most n - m = {plant.n - plant.m}; there are {len(modes.poles)}"
-        )
-    return modes
+    return Table(title, ("pole", "misfit", *plant.states), rows, notes)

@@ -1,8 +1,21 @@
-"""The weights whose LQR has the wanted poles."""
+"""The state weight whose LQR has the desired poles.
+
+For Q = M'M and R = I, the characteristic polynomials of the closed and the open loop obey
+
+    c |phi_closed / phi_open|^2 = det(I + G^H G),    G = M (sI - A)^-1 B,
+
+on the stability boundary, with c = 1 in continuous time and det(I + B'SB) in discrete
+time. `PoleFit` fits M to this from several starts, since the fit has local minima. Here
+the poles of each candidate are computed by the locus solver, and the best one is kept.
+
+The right side is at least one. Poles that make the left side smaller at some frequency
+belong to no LQR, so not every stable set can be placed.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +29,25 @@ from ..intake.problem import Problem, check_stabilizable
 from ..intake.types import PlantLike, Weight
 from ..intake.weights import as_input_weight, returned_weight
 from ..numerics.gains.pole_weights import PoleFit
-from ..numerics.linalg.arrays import Array, best_match, frozen
+from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.linalg.square_roots import whitening
 from ..numerics.systems.controllability import uncontrollable_modes
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.systems.system import System
-from ..numerics.tolerances import LOST, NEGLIGIBLE, PROMISED_ACCURACY, SAME_ROOT
+from ..numerics.tolerances import NEGLIGIBLE, PROMISED_ACCURACY
 from ..progress import progress
 from ..report import format_modes, format_numbers
 from ..riccati.gains import make_solver
+from .verification import in_order_of, multiplicities
 from .weights import Weights
+
+# No LQR has a pole on the stability boundary. The fit aims this far inside it, relative
+# to the fastest pole or to the unit circle.
+BOUNDARY_OFFSET = 1e-3
+# The search ends at a candidate that uses no more than this part of the allowed error.
+EARLY_STOP = 0.1
+# The logarithm of the return difference may be this far below zero by rounding alone.
+LOG_RETURN_DIFFERENCE_ERROR = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +57,9 @@ class PlacedWeights(Weights):
     Attributes
     ----------
     exact : bool
-        Whether the poles are the wanted ones, to one part in a million.
+        Whether the poles are the desired ones, to one part in a million.
     poles : ndarray
-        The closed-loop poles of these weights, in the order of the wanted ones.
+        The closed-loop poles of these weights, in the order of the desired ones.
 
     Examples
     --------
@@ -50,10 +72,8 @@ class PlacedWeights(Weights):
     poles: Array
 
     def _notes(self) -> list[str]:
-        return [
-            f"{'Poles' if self.exact else 'The nearest poles found'}: "
-            f"{format_numbers(self.poles)}"
-        ]
+        label = "Poles" if self.exact else "The nearest poles found"
+        return [f"{label}: {format_numbers(self.poles)}"]
 
 
 @takes_plant
@@ -95,78 +115,134 @@ def place_weights(
     plant = make_plant(sys, dt)
     refuse_sampled(plant, "place_weights")
     check_stabilizable(plant)
-    wanted, R = as_conjugate_set(poles, "poles")[0], as_input_weight(R, plant)
-    check_pole_count(wanted, plant)
-    miss, M, found = _nearest(plant, R, plant.time.stabilized(wanted))
-    exact = bool(miss <= 1 and plant.time.is_stable(wanted))
+    desired, _ = as_conjugate_set(poles, "poles")
+    R = as_input_weight(R, plant)
+    check_pole_count(desired, plant)
+
+    # An unstable pole cannot be had, and its mirror image stands in for it.
+    best = _best_candidate(plant, R, plant.time.stabilized(desired))
+    exact = best.exact and plant.time.is_stable(desired)
     if not exact:
         warn(
-            f"{_why_not(plant, wanted)}. "
-            f"The nearest poles found are {format_numbers(found)}"
+            f"{_why_not_exact(plant, desired)}. "
+            f"The nearest poles found are {format_numbers(best.poles)}"
         )
     return PlacedWeights(
-        returned_weight(M.T @ M, plant),
-        R,
-        exact,
-        frozen(found),
+        Q=returned_weight(best.M.T @ best.M, plant),
+        R=R,
+        exact=exact,
+        poles=frozen(best.poles),
         _states=plant.states,
         _inputs=plant.inputs,
     )
 
 
-def _nearest(plant: Plant, R: Array, wanted: Array) -> tuple[float, Array, Array]:
-    """Return the best miss, as a part of what is allowed, with its factor and poles."""
-    time, B = plant.time, plant.B @ whitening(R)
-    d = system_scaling(System(time.rate_matrix(plant.A), B, 0 * B.T, 0 * R))
-    size = np.abs(np.append(wanted, plant.poles) - time.dc_point).max() or 1.0
-    # A pole wanted on the boundary is aimed at from just inside.
-    inward = LOST * (wanted if time.discrete else size) * time.on_boundary(wanted)
-    fit = PoleFit(
-        plant.A * d / d[:, None], B / d[:, None], plant.poles, wanted - inward, time
+class _Candidate(NamedTuple):
+    """A weight Q = M'M, its closed-loop poles, and how far they are from the desired."""
+
+    M: Array
+    poles: Array
+    #: The 2-norm of the relative errors of the poles.
+    error: float
+    #: The largest ratio of a pole's error to what it is allowed.
+    worst_ratio: float
+
+    @property
+    def exact(self) -> bool:
+        """Whether every pole is within its allowed error."""
+        return self.worst_ratio <= 1
+
+    def is_better_than(self, other: _Candidate) -> bool:
+        """Prefer an exact candidate, and otherwise the smaller error."""
+        if self.exact != other.exact:
+            return self.exact
+        return self.error < other.error
+
+
+def _best_candidate(plant: Plant, R: Array, desired: Array) -> _Candidate:
+    """Return the stabilizing weight whose poles are nearest to the desired ones."""
+    time = plant.time
+    # Fit in inputs for which R = I, and in states that balance (A, B).
+    B = plant.B @ whitening(R)
+    units = system_scaling(
+        System(time.rate_matrix(plant.A), B, np.zeros_like(B.T), np.zeros_like(R))
     )
-    # Rounding scatters a k-fold pole by the k-th root of what it does to a simple one.
-    count = np.sum(
-        np.abs(wanted[:, None] - wanted) <= PROMISED_ACCURACY * fit.scale, axis=1
-    )
-    allowed, best = np.maximum(PROMISED_ACCURACY, NEGLIGIBLE ** (1 / count)), None
+    scaled_A = plant.A * units / units[:, None]
+    scaled_B = B / units[:, None]
+    fit = PoleFit(scaled_A, scaled_B, plant.poles, _off_boundary(plant, desired), time)
+
+    # A k-fold pole is allowed the k-th root of a negligible change in the data.
+    multiplicity = multiplicities(desired, fit.scale)
+    allowed = np.maximum(PROMISED_ACCURACY, NEGLIGIBLE ** (1 / multiplicity))
+
+    best = None
     with progress(None) as advance:
-        for M in (factor / d for factor in fit.candidates(plant.C * d)):
+        for scaled_M in fit.candidates(plant.C * units):
             advance(1)
-            problem = Problem(plant, M, np.zeros((len(M), plant.m)), R, 0 * plant.B)
-            found = make_solver(problem).poles_at(1.0)[0]
-            found = found[best_match(wanted - time.dc_point, found - time.dc_point)]
-            miss = np.abs(found - wanted) / fit.scale
-            merit = not np.all(miss <= allowed), float(np.linalg.norm(miss))
-            if time.is_stable(found) and (best is None or merit < best[0]):
-                best = merit, float((miss / allowed).max()), M, found
-                if best[1] <= 0.1:
+            M = scaled_M / units
+            poles = in_order_of(desired, _closed_loop_poles(plant, M, R), time)
+            if not time.is_stable(poles):
+                continue
+            errors = np.abs(poles - desired) / fit.scale
+            candidate = _Candidate(
+                M,
+                poles,
+                error=float(np.linalg.norm(errors)),
+                worst_ratio=float((errors / allowed).max()),
+            )
+            if best is None or candidate.is_better_than(best):
+                best = candidate
+                if best.worst_ratio <= EARLY_STOP:
                     break
     if best is None:
         raise LqrError(
             "no weights were found with stable poles near these: move them inward"
         )
-    return best[1:]
+    return best
 
 
-def _why_not(plant: Plant, wanted: Array) -> str:
+def _off_boundary(plant: Plant, poles: Array) -> Array:
+    """Move the poles that lie on the stability boundary to just inside it."""
+    if plant.time.discrete:
+        inside = poles - BOUNDARY_OFFSET * poles
+    else:
+        fastest = np.abs(np.append(poles, plant.poles)).max() or 1.0
+        inside = poles - BOUNDARY_OFFSET * fastest
+    return np.where(plant.time.on_boundary(poles), inside, poles)
+
+
+def _closed_loop_poles(plant: Plant, M: Array, R: Array) -> Array:
+    """Return the LQR poles of the weights M'M and R."""
+    F = np.zeros((len(M), plant.m))
+    problem = Problem(plant, M=M, F=F, R=R, N=np.zeros_like(plant.B))
+    return make_solver(problem).poles_at(1.0)[0]
+
+
+def _why_not_exact(plant: Plant, desired: Array) -> str:
+    """Name the first necessary condition that the desired poles violate."""
     time = plant.time
-    if not time.is_stable(wanted):
-        unstable = format_modes(wanted[time.not_stable(wanted)], time)
+    if not time.is_stable(desired):
+        unstable = format_modes(desired[time.not_stable(desired)], time)
         return f"an LQR is stable, so it never has {unstable}"
+
     for mode in uncontrollable_modes(plant.A, plant.B, time, stable_too=True):
-        if np.abs(wanted - mode).min() > PROMISED_ACCURACY * abs(mode - time.dc_point):
+        if np.abs(desired - mode).min() > PROMISED_ACCURACY * abs(mode - time.dc_point):
             fixed = format_modes([mode], time)
             return f"the input does not reach {fixed}, so it must be among the poles"
-    fit = PoleFit(plant.A, plant.B, plant.poles, wanted, time)
-    level = fit.target
-    if time.discrete and plant.poles.all() and not wanted.all():
+
+    # det(A - BK) = det(A) det(R) / det(R + B'SB), which is zero only if det(A) is.
+    if time.discrete and np.any(desired == 0) and not np.any(plant.poles == 0):
         return "a pole at z = 0 takes an input that costs nothing"
-    if level.min() < -SAME_ROOT and fit.has_level:
-        point = fit.points[level.argmin()]
+
+    # The target of the fit is the logarithm of c |phi_closed / phi_open|^2. In discrete
+    # time, poles at z = 0 leave c unknown.
+    fit = PoleFit(plant.A, plant.B, plant.poles, desired, time)
+    least = fit.target.min()
+    if fit.has_level and least < -LOG_RETURN_DIFFERENCE_ERROR:
+        frequency = time.frequency(fit.points[fit.target.argmin()])
         return (
-            f"no weights give these poles: at frequency {time.frequency(point):.3g} "
-            "the return difference would be "
-            f"{np.exp(level.min() / 2):.3g} times the least that an LQR has. "
-            "Ask for more damping or more speed"
+            f"no weights give these poles: at frequency {frequency:.3g} the return "
+            f"difference would be {np.exp(least / 2):.3g} times the least that an LQR "
+            "has. Ask for more damping or more speed"
         )
     return "no weights were found for these poles, though some may exist"

@@ -43,16 +43,20 @@ class Weights(Report):
         return (self.Q, self.R)[index]
 
     def _notes(self) -> list[str]:
+        """Return the lines that a subclass prints below the weights."""
         return []
 
     def _table(self) -> Table:
         width = max(len(self.Q), len(self.R))
-        rows = [
-            (f"{symbol}[{name}]", *row, *[""] * (width - len(row)))
-            for symbol, names, W in (
-                ("Q", self._states, self.Q),
-                ("R", self._inputs, self.R),
-            )
-            for name, row in zip(names, without_round_off(W))
-        ]
+        rows = _labelled_rows("Q", self._states, self.Q, width)
+        rows += _labelled_rows("R", self._inputs, self.R, width)
         return Table("LQR weights", rows=rows, notes=self._notes())
+
+
+def _labelled_rows(symbol: str, names: Names, weight: Array, width: int) -> list[tuple]:
+    """Return the rows of a weight, each after its label and padded to `width` cells."""
+    padding = [""] * (width - len(weight))
+    return [
+        (f"{symbol}[{name}]", *row, *padding)
+        for name, row in zip(names, without_round_off(weight))
+    ]

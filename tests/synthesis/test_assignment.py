@@ -20,7 +20,7 @@ def check(A, B, design):
 
 
 @given(seeds, st.booleans())
-def test_without_wishes_the_vectors_are_well_conditioned(seed, dt):
+def test_without_desired_vectors_the_vectors_are_well_conditioned(seed, dt):
     A, B, _ = random_plant(seed, 6, 2 + seed % 2)
     poles = np.array([-1 + 1j, -1 - 1j, -2, -0.5, -3 + 0.5j, -3 - 0.5j]) / (
         4 if dt else 1
@@ -32,33 +32,33 @@ def test_without_wishes_the_vectors_are_well_conditioned(seed, dt):
 
 
 @given(seeds)
-def test_wish_is_projected_by_least_squares(seed):
+def test_desired_vector_is_projected_by_least_squares(seed):
     A, B, _ = random_plant(seed, 4, 2)
-    wishes = np.random.default_rng(seed).standard_normal((4, 4))
-    wishes[0] = np.nan
-    design = lx.assign_eigenstructure(A, B, [-2, -3, -4, -5], wishes)
+    desired = np.random.default_rng(seed).standard_normal((4, 4))
+    desired[0] = np.nan
+    design = lx.assign_eigenstructure(A, B, [-2, -3, -4, -5], desired)
     check(A, B, design)
-    for pole, wish, x, misfit in zip(
-        design.poles.real, wishes.T, design.vectors.T, design.misfit
+    for pole, shape, x, misfit in zip(
+        design.poles.real, desired.T, design.vectors.T, design.misfit
     ):
         span = np.linalg.solve(pole * np.eye(4) - A, B)
         assert_allclose(
-            x, span @ np.linalg.lstsq(span[1:], wish[1:], rcond=None)[0], atol=1e-8
+            x, span @ np.linalg.lstsq(span[1:], shape[1:], rcond=None)[0], atol=1e-8
         )
         assert misfit == pytest.approx(
-            np.linalg.norm((x - wish)[1:]) / np.linalg.norm(wish[1:])
+            np.linalg.norm((x - shape)[1:]) / np.linalg.norm(shape[1:])
         )
 
 
-def test_wishes_by_name():
-    wish = {"x1": 1, "x3": 0}
+def test_desired_vectors_by_name():
+    shape = {"x1": 1, "x3": 0}
     matrix = np.full((4, 4), np.nan)
     matrix[[0, 2], 0] = 1, 0
     for vectors in (
         matrix,
-        [wish, None, None, None],
-        [None, None, wish, {}],
-        {-1 - 2j: wish},
+        [shape, None, None, None],
+        [None, None, shape, {}],
+        {-1 - 2j: shape},
     ):
         design = lx.assign_eigenstructure(PLANT, POLES, vectors)
         check(PLANT.A, PLANT.B, design)
@@ -66,7 +66,7 @@ def test_wishes_by_name():
         assert_allclose(design.misfit, 0, atol=1e-12)
 
 
-def test_a_wish_of_zeros_alone():
+def test_a_desired_vector_of_zeros_alone():
     design = lx.assign_eigenstructure(
         PLANT, POLES, {-3: {"x4": 0}, -4: {"x1": 0, "x3": 0, "x4": 0}}
     )
@@ -114,7 +114,7 @@ def test_redundant_inputs_and_wild_units():
         (POLES, {-7: {"x1": 1}}, "not in poles"),
         (POLES, {-3: {"x1": 1, "x2": 1j}}, "needs a real eigenvector"),
         (POLES, [{"x1": 1}, None, {"x3": 1}, None], "conjugate differ"),
-        (POLES, {-3: {"x1": 3, "x2": 1}}, "any part of its wish"),
+        (POLES, {-3: {"x1": 3, "x2": 1}}, "any part of its desired eigenvector"),
     ],
 )
 def test_impossible_requests(poles, vectors, message):

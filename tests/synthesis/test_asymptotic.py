@@ -16,8 +16,8 @@ from tests.support import (
 )
 
 PLANT = lx.plants.thompson_4_1()
-WISH = np.array([1 + 1j, 1 + 1j, 0, np.nan])
-WISHES = np.column_stack([WISH, WISH.conj()])
+SHAPE = np.array([1 + 1j, 1 + 1j, 0, np.nan])
+DESIRED = np.column_stack([SHAPE, SHAPE.conj()])
 
 
 @pytest.mark.parametrize("case", "123456")
@@ -25,7 +25,7 @@ def test_thompson_example_4_1(case):
     example = published("thompson_example_4_1")
     cases = example["inputs"]["cases"]
     design = lx.harvey_stein(
-        PLANT, [-0.5 + 3j, -0.5 - 3j], WISHES, gains=[1, 2], split=cases[case]["D"]
+        PLANT, [-0.5 + 3j, -0.5 - 3j], DESIRED, gains=[1, 2], split=cases[case]["D"]
     )
     assert_allclose(
         design.vectors[:, 0],
@@ -48,7 +48,7 @@ def test_thompson_example_5_1(case):
         to_complex(data["N_inf"]).reshape(2, 2),
     )
     design = lx.ialsf(
-        PLANT, [-3 + 2j, -3 - 2j], WISHES, gains=gains, directions=directions
+        PLANT, [-3 + 2j, -3 - 2j], DESIRED, gains=gains, directions=directions
     )
     assert_allclose(
         design.vectors[:, 0],

@@ -44,10 +44,10 @@ def test_gains_on_the_edge_of_optimality(sys, Q):
 
 @pytest.mark.parametrize("k2", [0.5, 1.41, 1.415, 3])
 def test_double_integrator_is_optimal_if_damped_enough(k2):
-    verdict = lx.is_optimal(lx.plants.double_integrator(), [1, k2])
-    assert bool(verdict) == (k2**2 >= 2)
-    if not verdict:
-        assert verdict.frequency == pytest.approx(np.sqrt(2 / (2 - k2**2)), rel=1e-3)
+    result = lx.is_optimal(lx.plants.double_integrator(), [1, k2])
+    assert bool(result) == (k2**2 >= 2)
+    if not result:
+        assert result.frequency == pytest.approx(np.sqrt(2 / (2 - k2**2)), rel=1e-3)
         with pytest.raises(lx.LqrError, match="Kalman's inequality fails"):
             lx.inverse_lqr(lx.plants.double_integrator(), [1, k2])
 
