@@ -41,7 +41,10 @@ def test_designer_follows_real_events(dt):
         assert f"{tool.margins.achieved.phase:.4g}" in [
             t.get_text() for t in tool.axes["margins"].texts
         ]
-        assert pole_error(points(tool._board.marks[0]), closed.poles()) < 1e-6
+        assert (
+            pole_error(points(tool._dashboard.locus_panel.marks[0]), closed.poles())
+            < 1e-6
+        )
 
     mouse(tool.axes["slider"], 2 + 0.5j, "button_press_event")
     mouse(tool.axes["slider"], -1 + 0.5j, "motion_notify_event", "button_release_event")

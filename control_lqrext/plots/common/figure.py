@@ -1,4 +1,8 @@
-"""What every plot shares: its axes, keywords, line styles, legend and title."""
+"""What every plot shares: its axes, keywords, line styles, legend and title.
+
+A plotting function calls `gather` for its results and `open_canvas` for its axes. It draws
+each result in the canvas's `next_style`, and returns what the canvas's `finish` gives.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +20,7 @@ from numpy.typing import NDArray
 
 from ...errors import DimensionError, LqrError
 from ...intake.types import PlantLike
-from .style import control_style, paper, plain
+from .style import LineStyle, control_style, paper, plain
 
 T = TypeVar("T")
 
@@ -29,21 +33,33 @@ Label: TypeAlias = str | Sequence[str] | None
 #: A title; None gives the default, and False none.
 Title: TypeAlias = str | Literal[False] | None
 
-
 # Overlaid systems differ in dashes as well as colour, so that they print in grey.
-SHIELD = "\u200b"
 DASHES = ("-", "--", "-.", ":")
+# Matplotlib leaves out a label that begins with an underscore, but not after this.
+ZERO_WIDTH_SPACE = "\u200b"
+# These come among the line properties, as in python-control.
+LEGEND_KEYWORDS = ("show_legend", "legend_loc")
+# More panels than this do not fit in a figure of the default size.
+MAX_PANELS_AT_DEFAULT_SIZE = 4
+
+
+# The arguments of a plot
+
+
+def as_list(data: Any) -> list[Any]:
+    """Return the systems or results to plot; a tuple is one plant, given by matrices."""
+    return data if isinstance(data, list) else [data]
 
 
 def gather(
     data: Any, kind: type[T], compute: Callable[..., T], **options: Any
 ) -> list[T]:
-    """Return a result for each system or result in `data`, which may be a list.
+    """Return a result of a `kind` for each system or result in `data`.
 
-    `options` go to `compute`. They are refused if there
-    is nothing to compute, since they would be ignored.
+    The `options` that are not None go to `compute`. They are refused if there is nothing
+    to compute, since they would be ignored.
     """
-    items = data if isinstance(data, list) else [data]
+    items = as_list(data)
     if not items:
         raise LqrError("the list of systems is empty: there is nothing to plot")
     given = {name: value for name, value in options.items() if value is not None}
@@ -63,67 +79,119 @@ def line_properties(keywords: dict[str, Any]) -> dict[str, Any]:
     unknown = [
         key
         for key in properties
-        if not hasattr(Line2D, f"set_{key}")
-        and key not in ("show_legend", "legend_loc")
+        if not hasattr(Line2D, f"set_{key}") and key not in LEGEND_KEYWORDS
     ]
     if unknown:
         raise TypeError(f"unrecognized keywords: {', '.join(unknown)}")
     return properties
 
 
+# Legends and titles
+
+
 def labels_for(label: Label, names: Sequence[str | None]) -> list[str | None]:
     """Return a legend label for each system; a lone system needs none."""
+    several = len(names) > 1
     if label is None:
-        several = len(names) > 1
-        return [
-            legend_label(_default_label(names, i)) if several else None
-            for i in range(len(names))
-        ]
+        return _default_labels(names) if several else [None] * len(names)
     if isinstance(label, str):
-        label = label.split(",") if len(names) > 1 else [label]
+        label = label.split(",") if several else [label]
     if len(label) != len(names):
         raise DimensionError(f"give one label for each of the {len(names)} systems")
     return [legend_label(text.strip()) for text in label]
 
 
-def _default_label(names: Sequence[str | None], i: int) -> str:
-    name = names[i]
-    if not name:
-        return f"system {i + 1}"
-    return plain(name) + (f" ({i + 1})" if names.count(name) > 1 else "")
+def _default_labels(names: Sequence[str | None]) -> list[str | None]:
+    """Label systems by name, and by number where a name is missing or shared."""
+    labels = []
+    for number, name in enumerate(names, start=1):
+        if not name:
+            text = f"system {number}"
+        elif names.count(name) > 1:
+            text = f"{plain(name)} ({number})"
+        else:
+            text = plain(name)
+        labels.append(legend_label(text))
+    return labels
 
 
 def legend_label(text: str | None) -> str | None:
-    """Shield a label from matplotlib, which drops those that begin with an underscore."""
-    return SHIELD + text if text and text.startswith("_") else text
+    """Return a label that reaches the legend even if it begins with an underscore."""
+    if text and text.startswith("_"):
+        return ZERO_WIDTH_SPACE + text
+    return text
 
 
 def add_legend(ax: Axes, **keywords: Any) -> Legend | None:
     """Draw a legend with each label once, if there are any."""
     handles, labels = ax.get_legend_handles_labels()
-    unique = dict(zip(labels, handles))
-    if not unique:
+    handle_of = dict(zip(labels, handles))
+    if not handle_of:
         return None
-    legend = ax.legend(unique.values(), unique, **keywords)
+    legend = ax.legend(handle_of.values(), handle_of.keys(), **keywords)
     for text in legend.get_texts():
-        text.set_text(text.get_text().removeprefix(SHIELD))
+        text.set_text(text.get_text().removeprefix(ZERO_WIDTH_SPACE))
     return legend
 
 
+def titled(subject: str, names: Sequence[str | None]) -> str:
+    """Return a default title, which names a lone system."""
+    if len(names) == 1 and names[0]:
+        return f"{subject} for {plain(names[0])}"
+    return subject
+
+
+def _overlay_title(old: str, default: str) -> str:
+    """Return the title of a figure that has the `old` one, after a plot with no title."""
+    if not old or old == default:
+        return default
+    old_subject, _, _ = old.partition(" for ")
+    subject, _, _ = default.partition(" for ")
+    # A default title no longer names its system once there are two. Any other one stays.
+    return subject if old_subject == subject else old
+
+
+# Line styles
+
+
+def faint(style: LineStyle) -> LineStyle:
+    """Return the style of the mirror image of a line."""
+    return style | {"linewidth": 0.55 * style.get("linewidth", 1.5), "alpha": 0.55}
+
+
+def markers(
+    style: LineStyle, marker: str, size: float, filled: bool = False
+) -> LineStyle:
+    """Return the properties of bare markers that go with a line style."""
+    return {
+        "color": style["color"],
+        "linestyle": "none",
+        "marker": marker,
+        "markersize": size,
+        "markerfacecolor": style["color"] if filled else paper(),
+        "zorder": 4,
+    }
+
+
+# The axes
+
+
 @dataclass
-class _Use:
-    """What kind of plot some axes hold, and how many systems."""
+class _AxesHistory:
+    """What earlier calls have drawn on some axes, so that a later one can overlay it."""
 
     kind: str
-    systems: int = 0
-    # The name and the first line of each system, and what a plot keeps for overlays.
-    entries: list[tuple[str | None, Line2D]] = field(default_factory=list)
+    system_count: int = 0
+    # The name of each registered system, and the line that stands for it in the legend.
+    names: list[str | None] = field(default_factory=list)
+    legend_lines: list[Line2D] = field(default_factory=list)
     kept: list[Any] = field(default_factory=list)
 
 
-def _use_of(ax: Axes) -> _Use | None:
+def _history_of(ax: Axes) -> _AxesHistory | None:
+    """Return the history of axes that one of our plots has drawn on, unless cleared."""
     # It is kept on the axes, as it refers to their lines and must go when they do.
-    return getattr(ax, "_lqrext_use", None)
+    return getattr(ax, "_lqrext_history", None) if ax.has_data() else None
 
 
 class Canvas:
@@ -131,6 +199,17 @@ class Canvas:
 
     Without `ax`, the current figure is used if it is empty or has fitting axes that
     hold no other kind of plot; so repeated calls overlay.
+
+    Attributes
+    ----------
+    axes : ndarray of Axes
+        The panels, in the given `shape`. `ax` is the first, and has the legend.
+    is_new : bool
+        False if this call overlays an earlier plot of the same `kind`.
+    lines : ndarray of list
+        The `lines` of the result, which `record` fills.
+    kept : list
+        Whatever a plot stores here, a later call on the same axes finds again.
     """
 
     def __init__(
@@ -141,42 +220,47 @@ class Canvas:
         properties: dict[str, Any],
     ) -> None:
         self._owns_figure = ax is None
-        self._properties = dict(properties)
-        self._show_legend = self._properties.pop("show_legend", None)
-        self._legend_loc = self._properties.pop("legend_loc", None)
+        self._user_style = dict(properties)
+        self._show_legend = self._user_style.pop("show_legend", None)
+        self._legend_loc = self._user_style.pop("legend_loc", None)
         self.axes = _current_axes(kind, shape) if ax is None else _given_axes(ax, shape)
         self.ax: Axes = self.axes[0, 0]
         self.figure: Any = self.ax.figure
-        use = _use_of(self.ax)
-        self.is_new = use is None or use.kind != kind or not self.ax.has_data()
-        self._use = _Use(kind) if use is None or self.is_new else use
         self.lines = line_lists(shape)
-        self.kept = self._use.kept
-        for axes in self.axes.flat:
-            axes._lqrext_use = self._use
+
+        history = _history_of(self.ax)
+        self.is_new = False
+        if history is None or history.kind != kind:
+            history = _AxesHistory(kind)
+            self.is_new = True
+        self._history = history
+        self.kept = history.kept
+        for panel in self.axes.flat:
+            panel._lqrext_history = history
 
     @property
     def has_legend(self) -> bool:
         """Whether the user lets there be one."""
         return self._show_legend is not False and self._legend_loc is not False
 
-    def next_style(self) -> dict[str, Any]:
+    def next_style(self) -> LineStyle:
         """Return the line properties of the next system on these axes."""
-        count = self._use.systems
-        self._use.systems += 1
+        count = self._history.system_count
+        self._history.system_count += 1
         style = {"color": f"C{count}", "linestyle": DASHES[count % len(DASHES)]}
-        return style | self._properties
+        return style | self._user_style
 
     def register(self, name: str | None, line: Line2D) -> None:
         """Note the line of a system; once there are several, each gets a legend entry."""
-        entries = self._use.entries
-        entries.append((name, line))
-        if len(entries) > 1 or self._show_legend:
-            for i, (_, own) in enumerate(entries):
-                if str(own.get_label()).startswith("_"):
-                    own.set_label(
-                        legend_label(_default_label([x for x, _ in entries], i))
-                    )
+        history = self._history
+        history.names.append(name)
+        history.legend_lines.append(line)
+        if len(history.names) == 1 and not self._show_legend:
+            return
+        for entry, label in zip(history.legend_lines, _default_labels(history.names)):
+            # Matplotlib gives a line without a label one that begins with an underscore.
+            if str(entry.get_label()).startswith("_"):
+                entry.set_label(label)
 
     def record(self, lines: Sequence[Line2D], row: int = 0, column: int = 0) -> None:
         """List lines in the `lines` of the result."""
@@ -190,59 +274,30 @@ class Canvas:
         `legend` holds keywords for `Axes.legend`. Axes that the user gave get a title
         only if asked; ``title=False`` gives none.
         """
-        if self._owns_figure and title is not False:
-            old = self.figure.get_suptitle()
-            if old.partition(" for ")[0] == default_title.partition(" for ")[0]:
-                old = old if old == default_title else old.partition(" for ")[0]
-            self.figure.suptitle((old or default_title) if title is None else title)
-        elif title:
-            self.ax.set_title(title)
-        box, loc = None, self._legend_loc
-        if self.has_legend:
-            box = add_legend(self.ax, **(legend if loc is None else {"loc": loc}))
-        elif old_legend := self.ax.get_legend():
-            old_legend.remove()
-        return control.ControlPlot(self.lines, self.axes, self.figure, legend=box)
+        self._set_title(title, default_title)
+        drawn = self._set_legend(legend)
+        return control.ControlPlot(self.lines, self.axes, self.figure, legend=drawn)
 
+    def _set_title(self, title: Title, default_title: str) -> None:
+        if not self._owns_figure:
+            if title:
+                self.ax.set_title(title)
+        elif title is None:
+            old_title = self.figure.get_suptitle()
+            self.figure.suptitle(_overlay_title(old_title, default_title))
+        elif title is not False:
+            self.figure.suptitle(title)
 
-def line_lists(shape: tuple[int, int]) -> Any:
-    """Return an array of empty lists, as `control.ControlPlot` keeps its lines."""
-    lines = np.empty(shape, object)
-    for index in np.ndindex(shape):
-        lines[index] = []
-    return lines
-
-
-def titled(subject: str, names: Sequence[str | None]) -> str:
-    """Return a default title, which names a lone system."""
-    return (
-        f"{subject} for {plain(names[0])}" if len(names) == 1 and names[0] else subject
-    )
-
-
-def faint(style: dict[str, Any]) -> dict[str, Any]:
-    """Return the style of the mirror image of a line."""
-    return style | {"linewidth": 0.55 * style.get("linewidth", 1.5), "alpha": 0.55}
-
-
-def markers(
-    style: dict[str, Any], marker: str, size: float, filled: bool = False
-) -> dict[str, Any]:
-    """Return the properties of bare markers that go with a line style."""
-    face = style["color"] if filled else paper()
-    return {
-        "color": style["color"],
-        "linestyle": "none",
-        "marker": marker,
-        "markersize": size,
-        "markerfacecolor": face,
-        "zorder": 4,
-    }
-
-
-def insets(ax: Axes) -> list[Axes]:
-    """Return the close views inside some axes."""
-    return [child for child in ax.child_axes if isinstance(child, Axes)]
+    def _set_legend(self, keywords: dict[str, Any]) -> Legend | None:
+        if not self.has_legend:
+            old_legend = self.ax.get_legend()
+            if old_legend is not None:
+                old_legend.remove()
+            return None
+        if self._legend_loc is not None:
+            # The plot's own keywords may anchor the legend, which would move it from there.
+            return add_legend(self.ax, loc=self._legend_loc)
+        return add_legend(self.ax, **keywords)
 
 
 @contextmanager
@@ -259,29 +314,46 @@ def open_canvas(
         yield Canvas(kind, ax, shape, properties)
 
 
+def line_lists(shape: tuple[int, int]) -> Any:
+    """Return an array of empty lists, as `control.ControlPlot` keeps its lines."""
+    lines = np.empty(shape, object)
+    for index in np.ndindex(shape):
+        lines[index] = []
+    return lines
+
+
+def insets(ax: Axes) -> list[Axes]:
+    """Return the small axes that lie inside or beside some axes."""
+    return [child for child in ax.child_axes if isinstance(child, Axes)]
+
+
 def _given_axes(ax: AxesLike, shape: tuple[int, int]) -> Any:
+    """Return the user's axes as an array of the shape that the plot needs."""
+    rows, columns = shape
     axes = np.array(ax, object)
-    if axes.size != shape[0] * shape[1]:
+    if axes.size != rows * columns:
         raise DimensionError(
-            f"this plot needs {shape[0] * shape[1]} axes, but ax has {axes.size}"
+            f"this plot needs {rows * columns} axes, but ax has {axes.size}"
         )
     return axes.reshape(shape)
 
 
 def _current_axes(kind: str, shape: tuple[int, int]) -> Any:
+    """Return the axes of the current figure if they can take the plot, or else new ones."""
+    rows, columns = shape
     figure = plt.gcf()
     axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
-    fits = all(
-        (_use_of(ax) or _Use(kind)).kind == kind or not ax.has_data() for ax in axes
-    )
-    if fits and len(axes) == shape[0] * shape[1]:
+    histories = [_history_of(ax) for ax in axes]
+    same_kind = all(history is None or history.kind == kind for history in histories)
+    if same_kind and len(axes) == rows * columns:
         return _given_axes(axes, shape)
+
     if axes:
         figure = plt.figure()
-    if shape[0] * shape[1] > 4 and tuple(figure.get_size_inches()) == tuple(
-        plt.rcParams["figure.figsize"]
-    ):
-        figure.set_size_inches(figure.get_size_inches() * 1.5)
+    size = figure.get_size_inches()
+    has_default_size = tuple(size) == tuple(plt.rcParams["figure.figsize"])
+    if has_default_size and rows * columns > MAX_PANELS_AT_DEFAULT_SIZE:
+        figure.set_size_inches(1.5 * size)
     # python-control's `set_plot_title` lays out anew, and warns if the engine is another.
     figure.set_layout_engine("tight")
-    return figure.subplots(*shape, squeeze=False, sharex=shape[1] == 1)
+    return figure.subplots(rows, columns, squeeze=False, sharex=columns == 1)

@@ -2,12 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import control
 import matplotlib
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
+
+#: Properties of a matplotlib line, by their full names.
+LineStyle: TypeAlias = dict[str, Any]
+
+#: The thin dashes of an asymptote.
+ASYMPTOTE_STYLE: LineStyle = {"linewidth": 0.7, "linestyle": (0, (6, 4))}
+# Matplotlib sizes text and markers in points, and axes in pixels.
+POINTS_PER_INCH = 72
 
 
 def paper() -> str:
@@ -16,11 +24,13 @@ def paper() -> str:
 
 
 def ink(strength: float = 1.0) -> str:
-    """Return the colour of text, thinned with that of the background."""
-    full, back = (
-        np.array(to_rgb(c)) for c in (matplotlib.rcParams["text.color"], paper())
-    )
-    return to_hex(tuple(back + strength * (full - back)))
+    """Return a colour between that of the background, at 0, and that of text, at 1.
+
+    Unlike a fixed grey, it keeps its contrast in a dark style.
+    """
+    text = np.array(to_rgb(matplotlib.rcParams["text.color"]))
+    background = np.array(to_rgb(paper()))
+    return to_hex(tuple(background + strength * (text - background)))
 
 
 def plain(name: str) -> str:

@@ -1,14 +1,20 @@
-"""The interactive designer."""
+"""The interactive designer, which connects the controls, the session and the dashboard.
+
+A moved slider notes its value and asks the debouncer for an update. The update has the
+session design for the new values, the dashboard show that choice, and the blitter draw it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -17,21 +23,31 @@ from ...design.lqr import LqrDesign
 from ...design.session import Choice, Session
 from ...errors import LqrError, collected_warnings
 from ...intake.calls import takes_plant
-from ...intake.design_model import physical_model
-from ...intake.matrices import as_rho, as_vector
+from ...intake.matrices import as_rho
 from ...intake.plant import make_plant
 from ...intake.types import PerSignal, PlantLike, Weight
 from ...margins.lqr import LqrMargins
 from ...numerics.linalg.arrays import Array
 from ...performance.specifications import split_specifications
 from ..common.figure import Title, line_properties, titled
-from ..common.style import control_style
+from ..common.style import LineStyle, control_style
 from .blitting import Blitter
-from .controls import MAX_SLIDERS, FigureControls, NotebookControls
+from .controls import RHO_SLIDER, FigureControls, LogScale, NotebookControls
 from .dashboard import Dashboard
-from .sliders import DECADES, Latest, Scale
+from .debouncing import Debouncer
 
-DOUBT = "Rounding makes these figures doubtful."
+# The sliders reach this many decades to either side of where they start.
+RHO_DECADES = 6
+WEIGHT_DECADES = 4
+# The figure has room for the sliders of this many weights.
+MAX_WEIGHT_SLIDERS = 22
+# The part of the width of the figure that those sliders leave to the panels.
+WIDTH_BESIDE_SLIDERS = 0.77
+# This many characters of an error message fit in the note below the metrics.
+MAX_REASON_LENGTH = 48
+
+INACCURATE = "Rounding makes these figures doubtful."
+NOT_ALL_MET = "No weights were found that meet all."
 NO_WIDGETS = "For sliders that work in this notebook, run: %pip install ipywidgets"
 
 
@@ -68,67 +84,78 @@ class LqrTool:
         rho: float,
         x0: Array | None,
         title: Title,
-        rcParams: Any,
-        line: dict[str, Any],
+        rcParams: dict[str, Any] | None,
+        line: LineStyle,
     ) -> None:
-        self._session, self._choice, self._style = (
-            session,
-            session.choose(rho),
-            rcParams,
-        )
+        self._session = session
+        self._choice = session.choose(rho)
+        self._rcParams = rcParams
+
+        # A notebook's inline backend shows only images, so its sliders are ipywidgets.
+        # Under ipympl the figure takes events as in a window, but they come by the kernel.
         backend = plt.get_backend().lower()
-        live = "inline" in backend and find_spec("ipywidgets") is not None
-        self.figure = _new_figure(managed=not live)
-        self._board = Dashboard(
-            self.figure, 1.0 if live else 0.77, session, self._choice, x0, line
-        )
+        inline = "inline" in backend
+        uses_ipywidgets = inline and find_spec("ipywidgets") is not None
+        uses_ipympl = "ipympl" in backend or "widget" in backend
+
+        self.figure = _new_figure(in_pyplot=not uses_ipywidgets)
+        width = 1.0 if uses_ipywidgets else WIDTH_BESIDE_SLIDERS
+        self._dashboard = Dashboard(self.figure, width, session, self._choice, x0, line)
         if title is not False:
             self.figure.suptitle(title or titled("LQR designer", [session.plant.name]))
-        self._wanted: dict[int, float] = {}
-        in_browser = "ipympl" in backend or "widget" in backend
-        self._latest = Latest(self._follow_sliders, waits=live or in_browser)
-        if in_browser:
+        if uses_ipympl:
             # Or every move of a slider would ask for a drawing of its own.
             self.figure.stale_callback = None
-        self._add_controls(live)
-        self._blitter = Blitter(
-            self.figure,
-            lambda: self._board.moving() + ([] if live else self._controls.artists),
-        )
-        self._rescale()
-        self._show(new_weights=True, draw=live)
-        if live:
+
+        # The values of the sliders that have moved since the last update, by number.
+        self._moves: dict[int, float] = {}
+        in_kernel = uses_ipywidgets or uses_ipympl
+        self._debouncer = Debouncer(self._apply_moves, waits=in_kernel)
+        self._add_controls(uses_ipywidgets)
+        self._blitter = Blitter(self.figure, self._moving_artists)
+        self._centre_sliders()
+        # Any other figure is drawn when it is shown.
+        self._show(new_weights=True, draw=uses_ipywidgets)
+
+        if uses_ipywidgets:
             import_module("IPython.display").display(self.widget)
-        elif "inline" in backend:
+        elif inline:
             print(NO_WIDGETS)
             import_module("IPython.display").display(self.figure)
             plt.close(self.figure)
         else:
             plt.sca(self.axes["response"])  # where a later plt.plot does no harm
 
-    def _add_controls(self, live: bool) -> None:
-        names = list(self._session.names)
-        self._shown = [*range(len(names))][-MAX_SLIDERS:]
-        labels = ["ρ", *(names[i] for i in self._shown)]
-        tune = self._tune_quietly if self._session.specifications.limits else None
-        self._controls = FigureControls(self.figure, labels, self._moved, tune)
-        self.slider, *others = self._controls.sliders
-        self.sliders, self.axes = (
-            dict(zip(labels[1:], others)),
-            self._board.axes | {"slider": self.slider.ax},
+    def _add_controls(self, uses_ipywidgets: bool) -> None:
+        """Add a slider for rho and for each weight, and the button."""
+        names = self._session.names
+        # Of too many weights the last get sliders, since those include the weights of R.
+        first_shown = max(len(names) - MAX_WEIGHT_SLIDERS, 0)
+        self._weight_of_slider = dict(
+            enumerate(range(first_shown, len(names)), start=RHO_SLIDER + 1)
         )
-        self._notebook, self.widget = None, None
-        if live:
-            for widget in (*self._controls.sliders, self._controls.button):
-                widget.ax.set_visible(False)
+        weight_names = names[first_shown:]
+        labels = ["ρ", *weight_names]
+        on_tune = self._on_tune if self._session.specifications.limits else None
+
+        self._controls = FigureControls(self.figure, labels, self._on_move, on_tune)
+        self.slider, *weight_sliders = self._controls.sliders
+        self.sliders = dict(zip(weight_names, weight_sliders))
+        self.axes = self._dashboard.axes | {"slider": self.slider.ax}
+
+        self._notebook = None
+        self.widget = None
+        if uses_ipywidgets:
+            self._controls.hide()
             self._notebook = NotebookControls(
-                import_module("ipywidgets"), self.figure, labels, self._moved, tune
+                self.figure, labels, self._on_move, on_tune
             )
             self.widget = self._notebook.box
 
     @property
     def _current(self) -> Choice:
-        self._latest.flush()
+        """The choice, with any moves of the sliders that are still pending."""
+        self._debouncer.flush()
         return self._choice
 
     @property
@@ -138,7 +165,7 @@ class LqrTool:
 
     @rho.setter
     def rho(self, value: float) -> None:
-        self._latest.flush()
+        self._debouncer.flush()
         self._choice = self._session.choose(as_rho(value))
         self._show()
 
@@ -150,7 +177,7 @@ class LqrTool:
     @property
     def Q(self) -> Array:
         """Its state weight."""
-        self._latest.flush()
+        self._debouncer.flush()
         return self._session.Q
 
     @property
@@ -184,86 +211,106 @@ class LqrTool:
         >>> bool(tool.design.settling_time[0] <= 1)
         True
         """
-        self._choice = self._session.tuned(self.rho)
-        self._rescale()
+        self._choice = self._session.tune(self.rho)
+        self._centre_sliders()
         self._show(new_weights=True)
 
     def __repr__(self) -> str:
         return f"<LqrTool at rho = {self.rho:.4g}>"
 
-    def _tune_quietly(self) -> None:
-        with collected_warnings() as doubts:
+    def _on_tune(self) -> None:
+        """Answer the button, with a note in the figure in place of any warning."""
+        with collected_warnings() as warnings:
             self.tune()
-        if doubts:
-            self._show(
-                "No weights were found that meet all."
-                if not all(v.met for v in self._choice.results)
-                else DOUBT
-            )
+        if warnings:
+            all_met = all(result.met for result in self._choice.results)
+            self._show(INACCURATE if all_met else NOT_ALL_MET)
 
-    def _rescale(self) -> None:
-        """Put the present values in the middle of their sliders."""
-        sizes, first_input = (
-            self._session.sensible_weights(),
-            len(self._session.names) - self._session.plant.m,
-        )
-        x = np.log10(self._choice.rho)
-        self._scales = [Scale(x - 1.5 * DECADES, x + 1.5 * DECADES)]
-        self._scales += [
-            Scale.about(sizes[i], has_zero=i < first_input) for i in self._shown
-        ]
-
-    def _moved(self, slider: int, exponent: float) -> None:
-        self._wanted[slider] = self._scales[slider].value(exponent)
-        self._latest.request(slow=slider > 0)  # a weight takes a new locus
+    def _on_move(self, slider: int, exponent: float) -> None:
+        """Note the move of a slider, and ask for an update."""
+        self._moves[slider] = self._scales[slider].value(exponent)
+        self._debouncer.request(slow=slider != RHO_SLIDER)  # a weight takes a new locus
         self.figure.stale = False  # IPython draws a stale figure after every event
 
-    def _follow_sliders(self) -> None:
-        wanted, self._wanted = self._wanted, {}
+    def _on_pick(self, rho: float) -> None:
+        """Answer a click on the locus as a move of the slider of rho."""
+        self.slider.set_val(np.log10(rho))
+
+    def _apply_moves(self) -> None:
+        """Design for the moved sliders; if that fails, put them back and say why."""
+        moves = self._moves
+        self._moves = {}
+        rho = moves.get(RHO_SLIDER, self._choice.rho)
         weights = self._session.weights.copy()
-        for slider in wanted.keys() - {0}:
-            weights[self._shown[slider - 1]] = wanted[slider]
-        changed = bool(np.any(weights != self._session.weights))
-        with collected_warnings() as doubts:
+        for slider, index in self._weight_of_slider.items():
+            if slider in moves:
+                weights[index] = moves[slider]
+        new_weights = not np.array_equal(weights, self._session.weights)
+
+        with collected_warnings() as warnings:
             try:
                 self._choice = self._session.choose(
-                    wanted.get(0, self._choice.rho), weights if changed else None
+                    rho, weights if new_weights else None
                 )
             except LqrError as error:
-                self._show(
-                    f"No gain there: {str(error).split(',')[0].split('.')[0][:48]}"
-                )
+                self._show(f"No gain there: {_first_clause(str(error))}")
             else:
-                self._show(DOUBT if doubts else "", changed, held=wanted)
+                self._show(INACCURATE if warnings else "", new_weights, dragged=moves)
+
+    def _centre_sliders(self) -> None:
+        """Give the sliders scales that have the present values in their middle."""
+        session = self._session
+        centres = session.positive_weights()
+        self._scales = [LogScale.about(self._choice.rho, RHO_DECADES, has_zero=False)]
+        for index in self._weight_of_slider.values():
+            has_zero = session.may_be_zero(index)
+            self._scales.append(
+                LogScale.about(centres[index], WEIGHT_DECADES, has_zero)
+            )
+
+    def _moving_artists(self) -> list[Artist]:
+        artists = self._dashboard.moving_artists()
+        if self._notebook is None:
+            artists += self._controls.moving_artists()
+        return artists
 
     def _show(
         self,
         note: str = "",
         new_weights: bool = False,
         draw: bool = True,
-        held: Iterable[int] = (),
+        dragged: Collection[int] = (),
     ) -> None:
-        values = [self._choice.rho, *self._session.weights[self._shown]]
-        with control_style(self._style):
+        """Bring the panels and the controls up to date with the choice."""
+        rho = self._choice.rho
+        weights = [self._session.weights[i] for i in self._weight_of_slider.values()]
+        values = [rho, *weights]
+        with control_style(self._rcParams):
             if new_weights:
-                self.locus = self._board.draw_locus(
-                    self._choice.rho, lambda rho: self.slider.set_val(np.log10(rho))
-                )
-                self._blitter.forget()
-            self._board.show(self._choice, note)
+                self.locus = self._session.locus()
+                self._dashboard.locus_panel.draw(self.locus, rho, self._on_pick)
+                self._blitter.discard_background()
+            self._dashboard.show(self._choice, note)
             self._controls.set(self._scales, values)
             if draw:
                 self._blitter.update()
         if self._notebook is not None:
-            self._notebook.set(self._scales, values, skip=held)
+            self._notebook.set(self._scales, values, dragged)
             self._notebook.refresh()
 
 
-def _new_figure(managed: bool) -> Figure:
-    if managed:
+def _first_clause(message: str) -> str:
+    """Return a message up to its first comma or period, cut to fit in the note."""
+    clause = re.split("[,.]", message)[0]
+    return clause[:MAX_REASON_LENGTH]
+
+
+def _new_figure(in_pyplot: bool) -> Figure:
+    """Return a figure of pyplot, or a narrower one that is only ever shown as an image."""
+    if in_pyplot:
         return plt.figure(figsize=(12.5, 7.2), dpi=min(plt.rcParams["figure.dpi"], 90))
     figure = Figure(figsize=(10, 7.2), dpi=90)
-    FigureCanvasAgg(figure)
+    FigureCanvasAgg(figure)  # it attaches itself to the figure
     return figure
 
 
@@ -321,13 +368,11 @@ def lqr_tool(
     >>> tool.K.round(2), round(tool.margins.achieved.gain[1], 3)
     (array([[0.21, 0.65]]), 3.064)
     """
-    given, line = split_specifications(line), line_properties(line)
-    session = Session(make_plant(sys, dt), Q, R, Qy, step, given)
-    if x0 is not None:
-        x0 = as_vector(x0, "x0")
-        sizes = session.plant.n, physical_model(session.plant).n
-        x0 = as_vector(x0, "x0", sizes[len(x0) == sizes[1]])
+    # This takes the specifications out of `line`, and leaves the properties of lines.
+    specifications = split_specifications(line)
+    style = line_properties(line)
+    session = Session(make_plant(sys, dt), Q, R, Qy, step, specifications)
+    state = None if x0 is None else session.as_initial_state(x0)
+    first_rho = 1.0 if rho is None else as_rho(rho)
     with control_style(rcParams):
-        return LqrTool(
-            session, 1.0 if rho is None else as_rho(rho), x0, title, rcParams, line
-        )
+        return LqrTool(session, first_rho, state, title, rcParams, style)

@@ -21,14 +21,13 @@ from ..common.figure import (
     open_canvas,
     titled,
 )
-from ..common.style import ink
-from .root_loci import LqrLoci, lqr_loci
+from ..common.style import ASYMPTOTE_STYLE, ink
+from .root_loci import LqrLoci, gather_lqr_loci
 
-ASYMPTOTE: dict[str, Any] = {
-    "linewidth": 0.7,
-    "linestyle": (0, (6, 4)),
-    "zorder": 1,
-}
+# The labels of two patterns keep this part of the height of the axes apart.
+LABEL_DISTANCE = 0.07
+# The axis of 1 / rho grows by this part of its length, to make room for those labels.
+LABEL_ROOM = 0.11
 
 
 @takes_plant
@@ -74,70 +73,92 @@ def eigenvalue_polar_plot(
     >>> cplt.axes.shape
     (2, 1)
     """
-    loci = lqr_loci(sys, Q=Q, R=R, Qy=Qy, rho=rho, dt=dt, indefinite=indefinite or None)
+    loci = gather_lqr_loci(sys, indefinite, Q=Q, R=R, Qy=Qy, rho=rho, dt=dt)
     names = [locus.sysname for locus in loci]
     with open_canvas("polar", ax, rcParams, line, (2, 1)) as canvas:
         for locus, text in zip(loci, labels_for(label, names)):
-            _draw(canvas, locus, text)
+            _draw_poles(canvas, locus, text)
             if asymptotes:
                 _draw_patterns(canvas, locus)
-        size, angle = canvas.axes[:, 0]
-        size.set(ylabel="Magnitude")
-        angle.set(ylabel="Angle [deg]", xlabel=r"$1/\rho$")
-        angle.yaxis.set_major_locator(MultipleLocator(90 if loci[0].dt else 45))
-        for axes in (size, angle):
+        magnitude_ax, angle_ax = canvas.axes[:, 0]
+        magnitude_ax.set(ylabel="Magnitude")
+        angle_ax.set(ylabel="Angle [deg]", xlabel=r"$1/\rho$")
+        # Discrete poles may have any angle, and stable continuous ones only half of them.
+        degrees_per_tick = 90 if loci[0].dt > 0 else 45
+        angle_ax.yaxis.set_major_locator(MultipleLocator(degrees_per_tick))
+        for axes in (magnitude_ax, angle_ax):
             axes.grid(True, color=ink(0.1))
         return canvas.finish(
             title, titled("Poles against control weight", names), loc="upper left"
         )
 
 
-def _draw(canvas: Canvas, locus: LqrLocus, label: str | None) -> None:
-    style, order = canvas.next_style(), np.argsort(-locus.rho)
-    x, poles = (
-        1 / locus.rho[order],
-        np.where(locus.loci == 0, np.nan, locus.loci)[order],
-    )
-    angles = np.angle(poles, deg=True)
-    # Stable poles of continuous time lie about 180 degrees; so no branch wraps around.
-    angles = angles if locus.dt else angles % 360
-    angles[1:][np.abs(np.diff(angles, axis=0)) > 180] = np.nan
-    sizes = canvas.axes[0, 0].plot(x, np.abs(poles), **style)
-    canvas.axes[0, 0].set(
+def _draw_poles(canvas: Canvas, locus: LqrLocus, label: str | None) -> None:
+    """Draw the magnitude and the angle of each branch."""
+    magnitude_ax, angle_ax = canvas.axes[:, 0]
+    style = canvas.next_style()
+    continuous = locus.dt == 0
+    order = np.argsort(-locus.rho)
+    loop_gains = 1 / locus.rho[order]
+    # A pole at the origin has no angle, and no place on a logarithmic scale.
+    poles = np.where(locus.loci == 0, np.nan, locus.loci)[order]
+
+    lines = magnitude_ax.plot(loop_gains, np.abs(poles), **style)
+    magnitude_ax.set(
         xscale="log", yscale="log" if np.isfinite(poles).any() else "linear"
     )
-    sizes[0].set_label(label or "_")
-    canvas.register(locus.sysname, sizes[0])
-    canvas.record(sizes, 0)
-    canvas.record(canvas.axes[1, 0].semilogx(x, angles, **style), 1)
-    if not locus.dt:
-        canvas.axes[1, 0].set_ylim(82, 278)
+    lines[0].set_label(label or "_")
+    canvas.register(locus.sysname, lines[0])
+    canvas.record(lines, row=0)
+
+    angles = np.angle(poles, deg=True)
+    if continuous:
+        # Stable poles lie about 180 degrees, so in this range no branch wraps around.
+        angles = angles % 360
+    # Leave a gap where one does wrap around.
+    wraps = np.abs(np.diff(angles, axis=0)) > 180
+    angles[1:][wraps] = np.nan
+    canvas.record(angle_ax.semilogx(loop_gains, angles, **style), row=1)
+    if continuous:
+        angle_ax.set_ylim(82, 278)  # the left half plane, with a margin
 
 
 def _draw_patterns(canvas: Canvas, locus: LqrLocus) -> None:
-    size, angle = canvas.axes[:, 0]
-    rho, patterns = (
-        np.array([locus.rho.max(), locus.rho.min()]),
-        locus.asymptotes.patterns,
-    )
-    bottom, top = size.get_ylim()
-    labelled: list[float] = []
-    for pattern in patterns[::-1]:
+    """Draw the radius and the angles of each Butterworth pattern, and label its order."""
+    magnitude_ax, angle_ax = canvas.axes[:, 0]
+    style = ASYMPTOTE_STYLE | {"color": ink(0.75), "zorder": 1}
+    patterns = locus.asymptotes.patterns
+    # A radius is a power of rho, so two points draw it on logarithmic scales.
+    largest_rho = locus.rho.max()
+    least_rho = locus.rho.min()
+    rho = np.array([largest_rho, least_rho])
+
+    bottom, top = magnitude_ax.get_ylim()
+    label_heights: list[float] = []
+    for pattern in reversed(patterns):
         radius = np.asarray(pattern.radius(rho))
-        size.plot(1 / rho, radius, **ASYMPTOTE, color=ink(0.75), scaley=False)
-        height = np.log(radius[1] / bottom) / np.log(top / bottom)
-        if 0 < height < 1 and all(abs(height - other) > 0.07 for other in labelled):
-            labelled.append(height)
-            size.annotate(
+        magnitude_ax.plot(1 / rho, radius, **style, scaley=False)
+        # The label is at the right end of the line, at this part of the axes' height.
+        height = np.log(radius[-1] / bottom) / np.log(top / bottom)
+        is_clear = all(abs(height - other) > LABEL_DISTANCE for other in label_heights)
+        if 0 < height < 1 and is_clear:
+            label_heights.append(height)
+            magnitude_ax.annotate(
                 f"order {pattern.order}",
-                (1 / rho[1], radius[1]),
+                (1 / least_rho, radius[-1]),
                 (4, 0),
                 textcoords="offset points",
                 fontsize="x-small",
                 va="center",
             )
-    for value in {round(a % 360, 6) for pattern in patterns for a in pattern.angles}:
-        angle.plot(1 / rho, [value] * 2, **ASYMPTOTE, color=ink(0.75))
-    if labelled and rho[0] > rho[1]:
-        size.set_xlim(right=max(size.get_xlim()[1], (rho[0] / rho[1]) ** 0.11 / rho[1]))
-        angle.set_xlim(size.get_xlim())
+
+    # Patterns may share an angle, which is drawn once.
+    angles = {round(angle % 360, 6) for pattern in patterns for angle in pattern.angles}
+    for angle in angles:
+        angle_ax.plot(1 / rho, [angle, angle], **style)
+
+    if label_heights and largest_rho > least_rho:
+        _, right = magnitude_ax.get_xlim()
+        past_labels = (largest_rho / least_rho) ** LABEL_ROOM / least_rho
+        magnitude_ax.set_xlim(right=max(right, past_labels))
+        angle_ax.set_xlim(magnitude_ax.get_xlim())

@@ -13,35 +13,45 @@ from ...errors import LqrError
 from ...intake.calls import takes_plant
 from ...intake.types import Weight
 from ...locus.branches import Locus
-from ...locus.feedback import MimoRootLocus, compute_feedback_locus, mimo_root_locus_map
-from ...locus.lqr import LqrLocus, compute_locus, lqr_locus_map
+from ...locus.drawing_plane import (
+    LocusInPlane,
+    Plane,
+    locus_of_feedback_asymptotes,
+    locus_of_lqr_asymptotes,
+)
+from ...locus.feedback import MimoRootLocus, mimo_root_locus_map
+from ...locus.lqr import LqrLocus, lqr_locus_map
 from ...locus.one_weight import WeightLocus, weight_locus_map
 from ..common.figure import (
     AxesLike,
     Label,
     Plottable,
     Title,
+    as_list,
     gather,
     labels_for,
     open_canvas,
     titled,
 )
 from ..common.style import plain
-from .geometry import Picture
-from .layout import Options, compose
+from .layout import LocusLayout, draw_loci
 from .picking import explain_clicks
 
 LqrLoci: TypeAlias = Plottable[LqrLocus | LqrAsymptotes]
 
+# Among this many lines, matplotlib is slow to find the best place for a legend.
+MAX_LINES_FOR_BEST_LEGEND = 60
 
-def lqr_loci(sys: LqrLoci, **options: Any) -> list[LqrLocus]:
+
+def gather_lqr_loci(sys: LqrLoci, indefinite: bool, **options: Any) -> list[LqrLocus]:
     """Return the locus of each system, locus or `LqrAsymptotes`."""
     items = [
-        compute_locus(item._problem, None, LqrLocus)
-        if isinstance(item, LqrAsymptotes)
-        else item
-        for item in (sys if isinstance(sys, list) else [sys])
+        locus_of_lqr_asymptotes(item) if isinstance(item, LqrAsymptotes) else item
+        for item in as_list(sys)
     ]
+    # False is the default, so it must not count as an option that the user gave.
+    if indefinite:
+        options["indefinite"] = indefinite
     return gather(items, LqrLocus, lqr_locus_map, **options)
 
 
@@ -108,42 +118,48 @@ def lqr_locus_plot(
     >>> len(cplt.lines[0, 2])
     4
     """
-    loci = lqr_loci(sys, Q=Q, R=R, Qy=Qy, rho=rho, dt=dt, indefinite=indefinite or None)
-    subject = f"{loci[0]._design} root locus"
-    if mirror:
-        subject = "Reciprocal root locus" if loci[0].dt else "Symmetric root locus"
-    pictures = [Picture(locus, mirror, _plane(locus, plane)) for locus in loci]
-    options = Options(grid, asymptotes, inset, xlim, ylim)
-    return _plot(pictures, subject, options, ax, label, title, rcParams, line)
+    loci = gather_lqr_loci(sys, indefinite, Q=Q, R=R, Qy=Qy, rho=rho, dt=dt)
+    if not mirror:
+        subject = f"{loci[0]._design} root locus"
+    elif loci[0].dt > 0:
+        subject = "Reciprocal root locus"
+    else:
+        subject = "Symmetric root locus"
+    in_plane = [LocusInPlane(locus, mirror, _as_plane(plane, locus)) for locus in loci]
+    layout = LocusLayout(grid, asymptotes, inset, xlim, ylim)
+    return _plot_loci(in_plane, subject, layout, ax, label, title, rcParams, line)
 
 
-def _plane(locus: Locus, plane: str | None) -> Literal["own", "s"]:
-    if plane not in (None, "s", "z") or plane == "z" and not locus.dt:
+def _as_plane(plane: str | None, locus: Locus) -> Plane:
+    """Validate the user's `plane`; only "s" for a discrete locus is not its own."""
+    discrete = locus.dt > 0
+    allowed = (None, "s", "z") if discrete else (None, "s")
+    if plane not in allowed:
         raise LqrError('plane must be "s", or for a discrete plant "z"')
-    return "s" if plane == "s" and locus.dt else "own"
+    return "s" if plane == "s" and discrete else "own"
 
 
-def _plot(
-    pictures: list[Picture],
+def _plot_loci(
+    loci: list[LocusInPlane],
     subject: str,
-    options: Options,
+    layout: LocusLayout,
     ax: AxesLike,
     label: Label,
     title: Title,
-    rcParams: Any,
+    rcParams: dict[str, Any] | None,
     line: dict[str, Any],
 ) -> control.ControlPlot:
-    names = [picture.locus.sysname for picture in pictures]
-    plane = "s^2" if pictures[0].plane == "square" else pictures[0].time.variable
-    with open_canvas(f"locus in {plane}", ax, rcParams, line) as canvas:
-        compose(canvas, pictures, labels_for(label, names), options)
-        for picture in pictures:
-            explain_clicks(canvas.ax, picture)
-        return canvas.finish(
-            title,
-            titled(subject, names),
-            loc="best" if len(canvas.ax.lines) < 60 else "upper right",
-        )
+    """Draw loci that answer clicks, with a legend and a title about the `subject`."""
+    names = [in_plane.locus.sysname for in_plane in loci]
+    # A later call overlays this one only if it is in the same variable.
+    variable = "s^2" if loci[0].plane == "square" else loci[0].time.variable
+    with open_canvas(f"locus in {variable}", ax, rcParams, line) as canvas:
+        draw_loci(canvas, loci, labels_for(label, names), layout)
+        for locus in loci:
+            explain_clicks(canvas.ax, locus)
+        few_lines = len(canvas.ax.lines) < MAX_LINES_FOR_BEST_LEGEND
+        corner = "best" if few_lines else "upper right"
+        return canvas.finish(title, titled(subject, names), loc=corner)
 
 
 @takes_plant
@@ -255,24 +271,14 @@ def mimo_root_locus_plot(
     >>> import control_lqrext as lx
     >>> cplt = lx.mimo_root_locus_plot(lx.plants.thompson_3_1(), K=[1, 10])
     """
-    items = [
-        compute_feedback_locus(item._feedback)
-        if isinstance(item, FeedbackAsymptotes)
-        else item
-        for item in (sys if isinstance(sys, list) else [sys])
-    ]
+    items = as_list(sys).copy()
+    for i, item in enumerate(items):
+        if isinstance(item, FeedbackAsymptotes):
+            items[i] = locus_of_feedback_asymptotes(item)
     loci = gather(items, MimoRootLocus, mimo_root_locus_map, K=K, gains=gains, dt=dt)
-    options = Options(grid, asymptotes, inset, xlim, ylim)
-    return _plot(
-        list(map(Picture, loci)),
-        "Root locus",
-        options,
-        ax,
-        label,
-        title,
-        rcParams,
-        line,
-    )
+    in_plane = [LocusInPlane(locus) for locus in loci]
+    layout = LocusLayout(grid, asymptotes, inset, xlim, ylim)
+    return _plot_loci(in_plane, "Root locus", layout, ax, label, title, rcParams, line)
 
 
 @takes_plant
@@ -317,12 +323,14 @@ def root_square_plot(
     >>> import control_lqrext as lx
     >>> cplt = lx.root_square_plot(lx.plants.thompson_5_3())
     """
-    loci = lqr_loci(sys, Q=Q, R=R, Qy=Qy, rho=rho, dt=dt, indefinite=indefinite or None)
-    pictures = [Picture(locus, plane="square") for locus in loci]
-    options = Options(False, asymptotes, inset, xlim, ylim)
-    return _plot(
-        pictures, "Root square locus", options, ax, label, title, rcParams, line
+    loci = gather_lqr_loci(sys, indefinite, Q=Q, R=R, Qy=Qy, rho=rho, dt=dt)
+    in_plane = [LocusInPlane(locus, plane="square") for locus in loci]
+    subject = "Root square locus"
+    # The grid of damping and frequency is that of s, and would be wrong for s^2.
+    layout = LocusLayout(
+        grid=False, asymptotes=asymptotes, inset=inset, xlim=xlim, ylim=ylim
     )
+    return _plot_loci(in_plane, subject, layout, ax, label, title, rcParams, line)
 
 
 @takes_plant
@@ -382,8 +390,8 @@ def weight_locus_plot(
         Qy=Qy,
         dt=dt,
     )
-    pictures = [Picture(locus, plane=_plane(locus, plane)) for locus in loci]
-    signals = ", ".join(dict.fromkeys(x.signal for x in loci))
-    subject = f"Raising the weight on {plain(signals)}"
-    options = Options(grid, asymptotes, inset, xlim, ylim)
-    return _plot(pictures, subject, options, ax, label, title, rcParams, line)
+    in_plane = [LocusInPlane(locus, plane=_as_plane(plane, locus)) for locus in loci]
+    distinct_signals = dict.fromkeys(locus.signal for locus in loci)
+    subject = f"Raising the weight on {plain(', '.join(distinct_signals))}"
+    layout = LocusLayout(grid, asymptotes, inset, xlim, ylim)
+    return _plot_loci(in_plane, subject, layout, ax, label, title, rcParams, line)

@@ -26,10 +26,18 @@ from ..common.figure import (
     open_canvas,
     titled,
 )
-from ..common.style import ink, plain
+from ..common.style import POINTS_PER_INCH, LineStyle, ink, plain
 
+# A larger table has no room for a number beside each triangle.
 MAX_NUMBERED_CELLS = 80
+# About this many tick labels fit across the figure, and as many down its two panels.
 MAX_TICKS = 24
+# The largest effect gets a full-size triangle only if it is at least this large.
+LEAST_FULL_SCALE = 0.05
+# An effect below this part of the full scale would be a speck, and is left out.
+LEAST_VISIBLE = 0.005
+# A smaller effect would print as 0.00.
+LEAST_PRINTED = 0.005
 
 
 @takes_plant
@@ -76,19 +84,24 @@ def weight_sensitivity_plot(
         )
     names = [result._plant.name for result in results]
     with open_canvas("weights", ax, rcParams, line, (2, 1)) as canvas:
+        frequency_ax, damping_ax = canvas.axes[:, 0]
+        numbered = len(results) == 1 and canvas.is_new
         for k, (result, text) in enumerate(zip(results, labels_for(label, names))):
-            style, modes = canvas.next_style(), np.flatnonzero(result.poles.imag >= 0)
+            style = canvas.next_style()
+            # A conjugate pair is one mode.
+            modes = np.flatnonzero(result.poles.imag >= 0)
+            # The systems stand side by side in the middle half of each cell.
             shift = 0.5 * (k + 0.5) / len(results) - 0.25
-            for row, values in enumerate((result.dfrequency, result.ddamping)):
-                numbered = len(results) == 1 and canvas.is_new
-                canvas.record(
-                    _triangles(
-                        canvas.axes[row, 0], values[modes], shift, style, numbered
-                    ),
-                    row,
-                )
-                if not k:
-                    _frame(canvas.axes[row, 0], result, modes, row)
+            for row, effects in enumerate((result.dfrequency, result.ddamping)):
+                panel = canvas.axes[row, 0]
+                lines = _draw_triangles(panel, effects[modes], shift, style, numbered)
+                canvas.record(lines, row)
+            if k == 0:
+                _label_table(frequency_ax, result, modes, "log frequency")
+                _label_table(damping_ax, result, modes, "damping ratio")
+                frequency_ax.tick_params(labelbottom=False)
+                damping_ax.tick_params(labelbottom=True)
+            # An empty line stands for the system in the legend.
             canvas.ax.plot([], [], **markers(style, "^", 6, filled=True), label=text)
         return canvas.finish(
             title,
@@ -98,42 +111,59 @@ def weight_sensitivity_plot(
         )
 
 
-def _triangles(
-    ax: Axes, values: Array, shift: float, style: dict[str, Any], numbered: bool
+def _draw_triangles(
+    ax: Axes, effects: Array, shift: float, style: LineStyle, numbered: bool
 ) -> list[Line2D]:
-    values = np.nan_to_num(values, posinf=0, neginf=0)
-    cell = (
-        min(ax.bbox.width / values.shape[1], ax.bbox.height / len(values))
-        * 72
-        / ax.figure.dpi
-    )
-    numbered = numbered and values.size <= MAX_NUMBERED_CELLS
-    largest, lines = max(np.abs(values).max(), 0.05), []
-    for (i, j), value in np.ndenumerate(values):
-        if abs(value) > 0.005 * largest:
-            size = min(0.7 * cell, 20) * np.sqrt(abs(value) / largest)
-            mark = markers(style, "^" if value > 0 else "v", size, value > 0)
-            lines += ax.plot(j + shift - (0.2 if numbered else 0), i, **(style | mark))
-            if numbered and abs(value) >= 0.005:
-                ax.text(j + 0.02, i, f"{value:+.2f}", va="center", fontsize="xx-small")
+    """Draw a table of effects, with a row for each mode and a column for each weight.
+
+    Cell (i, j) is centred on x = j, y = i, and the triangles stand `shift` right of that.
+    """
+    effects = np.nan_to_num(effects, posinf=0, neginf=0)
+    rows, columns = effects.shape
+    cell_in_pixels = min(ax.bbox.width / columns, ax.bbox.height / rows)
+    cell_in_points = cell_in_pixels * POINTS_PER_INCH / ax.figure.dpi
+    full_size = min(0.7 * cell_in_points, 20)
+    full_scale = max(np.abs(effects).max(), LEAST_FULL_SCALE)
+    numbered = numbered and effects.size <= MAX_NUMBERED_CELLS
+    if numbered:
+        shift -= 0.2  # the number takes the right half of the cell
+
+    lines: list[Line2D] = []
+    for (i, j), effect in np.ndenumerate(effects):
+        if abs(effect) <= LEAST_VISIBLE * full_scale:
+            continue
+        # The area is in proportion to the effect.
+        size = full_size * np.sqrt(abs(effect) / full_scale)
+        raises = effect > 0
+        triangle = markers(style, "^" if raises else "v", size, filled=raises)
+        lines += ax.plot(j + shift, i, **(style | triangle))
+        if numbered and abs(effect) >= LEAST_PRINTED:
+            ax.text(j + 0.02, i, f"{effect:+.2f}", va="center", fontsize="xx-small")
     return lines
 
 
-def _frame(ax: Axes, result: WeightSensitivity, modes: Array, row: int) -> None:
-    count = len(result.names)
-    poles = [format_number(s, 3).replace("+ ", "± ") for s in result.poles[modes]]
-    across, down = count // MAX_TICKS + 1, 2 * len(modes) // MAX_TICKS + 1
+def _label_table(
+    ax: Axes, result: WeightSensitivity, modes: Array, quantity: str
+) -> None:
+    """Name the weights across and the modes down, and shade every other row."""
+    columns = len(result.names)
+    column_stride = columns // MAX_TICKS + 1
     ax.set_xticks(
-        range(0, count, across),
-        [plain(name) for name in result.names[::across]],
+        range(0, columns, column_stride),
+        [plain(name) for name in result.names[::column_stride]],
         rotation=35,
         ha="right",
         fontsize="x-small",
     )
-    ax.set_yticks(range(0, len(modes), down), poles[::down], fontsize="x-small")
-    ax.set(xlim=(-0.5, count - 0.5), ylim=(len(modes) - 0.5, -0.5))
-    ax.set_ylabel(("log frequency", "damping ratio")[row] + "\nof the pole at")
-    ax.tick_params(labelbottom=bool(row))
-    ax.axvline(count - result._plant.m - 0.5, color=ink(0.5), linewidth=0.7)
-    for i in range(0, len(modes), 2):
+    rows = len(modes)
+    row_stride = 2 * rows // MAX_TICKS + 1
+    poles = [format_number(s, 3).replace("+ ", "± ") for s in result.poles[modes]]
+    ax.set_yticks(range(0, rows, row_stride), poles[::row_stride], fontsize="x-small")
+    # The first row is at the top.
+    ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5))
+    ax.set_ylabel(f"{quantity}\nof the pole at")
+
+    # A rule parts the weights of Q from those of R.
+    ax.axvline(columns - result._plant.m - 0.5, color=ink(0.5), linewidth=0.7)
+    for i in range(0, rows, 2):
         ax.axhspan(i - 0.5, i + 0.5, color=ink(0.05), linewidth=0, zorder=0)
