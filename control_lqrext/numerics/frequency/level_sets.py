@@ -1,167 +1,146 @@
-"""The frequencies at which a stable system meets a level, as eigenvalues; and its peak."""
+"""The H-infinity norm of a stable system, by the level-set method.
+
+A level g is a singular value of G(jw) where G(-jw)' G(jw) - g^2 I is singular, so one
+eigenvalue problem gives all frequencies at which the gain crosses that level. Wherever the
+gain is higher, it is so between two of them. The highest gain at their midpoints is the
+next level, and the iteration converges quadratically (Bruinsma and Steinbuch, 1990).
+
+slycot's ab13dd has the same method. It misses a peak when its first level is that of D, as
+it often is for a sensitivity.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
 from scipy.optimize import minimize_scalar
 
 from ..linalg.arrays import Array
 from ..systems.system import System
-from ..tolerances import CONVERGED, LOST, NEGLIGIBLE, NULL, PROMISED_ACCURACY, SAME_ROOT
+from ..tolerances import NEGLIGIBLE
+from .axis_zeros import about_shift, axis_zeros, landmarks, shifts_for
 from .closed_loop import AtFrequency
 
-# So far beyond its poles, a response has settled on its asymptote.
-BEYOND = 1e4
-# Inverted about a shift, all much slower zeros crowd at one point and lose their digits.
-# So one shift serves poles whose speeds are within this factor.
-BAND = 1e6
-# So many lesser peaks are climbed too, if they seem to reach this part of the highest.
-RIVALS, RIVAL_HEIGHT = 3, 0.9
+# Gives a value for each point jw, where w may be infinite.
+OnAxis = Callable[[Array], Array]
 
-
-def landmarks(poles: Array) -> Array:
-    """Return frequencies that catch what rounding may have taken from the eigenvalues."""
-    speeds, upper = np.abs(poles), poles[poles.imag > 2 * np.abs(poles.real)]
-    low, high = speeds.min() / BEYOND, speeds.max() * BEYOND
-    decades = np.geomspace(low, high, int(np.log10(high / low)) + 1)
-    flanks = upper.imag[:, None] + upper.real[:, None] * [-1, 1]
-    return np.unique(np.concatenate([decades, speeds, flanks.ravel()]))
-
-
-def _shifts(poles: Array) -> list[float]:
-    """Return a positive point amid each band of speeds, clear of the poles' mirrors."""
-    speeds, shifts = np.sort(np.abs(poles)), []
-    while speeds.size:
-        band, speeds = np.split(speeds, [np.sum(speeds <= BAND * speeds[0])])
-        shift = 1.2345 * float(np.sqrt(band[0] * band[-1]))
-        while np.abs(poles + shift).min() < 0.01 * shift / len(poles):
-            shift *= 1.1
-        shifts.append(shift)
-    return shifts
-
-
-def _about_shift(T: System, shift: float) -> tuple[System, System]:
-    """Return T(s) and T(-s) in the variable 1 / (s - shift).
-
-    Their feedthrough is then a value at a finite point, so sums of them can be inverted.
-    """
-
-    def shifted(A: Array, B: Array) -> System:
-        X = np.linalg.inv(A - shift * np.eye(len(A)))
-        return System(X, X @ B, -T.C @ X, T.D - T.C @ X @ B)
-
-    return shifted(T.A, T.B), shifted(-T.A, -T.B)
-
-
-def _axis_zeros(shifted: System, shift: float) -> Array:
-    """Return the frequencies of the zeros near the imaginary axis, generously."""
-    A, B, C, D = shifted
-    values = np.linalg.eigvals(A - B @ np.linalg.solve(D, C))
-    zeros = shift + 1 / values[values != 0]
-    return zeros.imag[zeros.imag > 10 * np.abs(zeros.real)]
-
-
-def kronecker_zeros(T: System, poles: Array, sign: int, offset: float) -> Array:
-    """Return the frequencies at which T(s) x I + sign I x T(-s) - offset I is singular.
-
-    On the axis its eigenvalues are those of T plus sign times their conjugates.
-    """
-    return np.concatenate(
-        [_axis_zeros(_kronecker_sum(T, x, sign, offset), x) for x in _shifts(poles)]
-    )
-
-
-def _kronecker_sum(T: System, shift: float, sign: int, offset: float) -> System:
-    identity, (one, two) = np.eye(T.m), _about_shift(T, shift)
-    one = System(*(np.kron(X, identity) for X in one))
-    two = System(*(np.kron(identity, X) for X in two))
-    D = one.D + sign * two.D
-    # The small addition keeps the sum regular where an eigenvalue of T is constant.
-    D -= (offset + NULL * (np.linalg.norm(D) or 1)) * np.eye(len(D))
-    A, B = scipy.linalg.block_diag(one.A, two.A), np.vstack([one.B, two.B])
-    return System(A, B, np.hstack([one.C, sign * two.C]), D)
-
-
-def _spectrum(system: System, shift: float) -> System:
-    """Return G(-s)' G(s) in the variable 1 / (s - shift)."""
-    one, two = _about_shift(system, shift)
-    two = two.transposed()
-    A = np.block([[one.A, np.zeros(one.A.shape)], [two.B @ one.C, two.A]])
-    B, C = np.vstack([one.B, two.B @ one.D]), np.hstack([two.D @ one.C, two.C])
-    return System(A, B, C, two.D @ one.D)
+# One shift serves poles whose speeds are within this factor. Near a peak, and along a flat
+# response, the crossings are nearly multiple zeros. Far from the shift, rounding would
+# throw them off the axis, and a peak would be missed.
+LEVEL_SET_BAND = 1e3
+# The squared level is this much above the best so far, relative to it, so that the peak at
+# hand is no double zero, and the matrix is regular even if the gain is constant.
+LEVEL_MARGIN = 1e-11
+# Two gains that agree to this are equally high.
+SAME_GAIN = 1e-13
+# The iteration takes a handful of steps. This limit only makes sure that it ends.
+MAX_LEVELS = 50
+# A landmark this near to a peak, relative to its frequency, is the peak itself.
+SAME_FREQUENCY = 1e-9
+# A peak is tested at this part of the distance to the next landmark, and is refined to
+# this part of that step. The gain is flat there, so its error is of the order of the
+# square.
+PROBE_STEP = 1e-3
 
 
 def peak_gain(
-    system: System, poles: Array, values: Callable[[Array], Array] | None = None
+    system: System, poles: Array, response: OnAxis | None = None
 ) -> AtFrequency:
     """Return the H-infinity norm of a stable continuous system, and where it is met.
 
-    This is the level-set method of Bruinsma and Steinbuch (1990). slycot's ab13dd
-    misses a peak when its first level is that of D, as it often is for a sensitivity.
-    `values` may give the response at points jw more accurately than `system` does.
+    `poles` are those of the system; there is at least one. `response` may give its values,
+    as (points, outputs, inputs), more accurately than the matrices do. The norm is always
+    the gain at the frequency that is returned, so it errs on the low side, if at all.
     """
 
     def gains(w: Array) -> Array:
-        if values:
-            return np.linalg.norm(values(w), 2, axis=(1, 2))
-        finite = np.isfinite(w)
-        G = system.response(1j * np.where(finite, w, 0))
-        return np.linalg.norm(
-            np.where(finite[:, None, None], G, system.D), 2, axis=(1, 2)
-        )
+        values = _response(system, w) if response is None else response(w)
+        return np.linalg.norm(values, 2, axis=(1, 2))
 
-    spectra = {shift: _spectrum(system, shift) for shift in _shifts(poles)}
-    best, grid = AtFrequency(-1.0), landmarks(poles)
-    grid = np.union1d(grid, np.sqrt(grid[1:] * grid[:-1]))
-    w = np.concatenate([[np.inf, 0], grid])
-    found = gains(w)
-    heights = found[2:]
-    for _ in range(50):
-        if found.max() <= best.value * (1 + NEGLIGIBLE / 10):
+    spectra = {
+        shift: _spectrum(system, shift) for shift in shifts_for(poles, LEVEL_SET_BAND)
+    }
+    grid = landmarks(poles)
+    grid = np.union1d(grid, _midpoints(grid))
+    best = _highest(gains, np.concatenate([[np.inf, 0], grid]))
+    for _ in range(MAX_LEVELS):
+        crossings = _level_crossings(spectra, best.value)
+        if not crossings.size:
             break
-        # Among equal peaks, name the first: infinity or zero rather than rounding noise.
-        first = np.argmax(found >= found.max() * (1 - NEGLIGIBLE / 10))
-        best = AtFrequency(float(found[first]), float(w[first]))
-        level = (best.value**2 or 1) * (1 + CONVERGED) * np.eye(system.m)
-        zeros = [_axis_zeros(G._replace(D=G.D - level), x) for x, G in spectra.items()]
-        knots = np.sort(np.concatenate(zeros))
-        if not knots.size:
-            break
+        # The two outer points stand in for a crossing that is lost at either end.
         w = np.concatenate(
-            [knots[:1] / 2, np.sqrt(knots[1:] * knots[:-1]), 2 * knots[-1:]]
+            [[crossings[0] / 2], _midpoints(crossings), [2 * crossings[-1]]]
         )
-        found = gains(w)
-    best = _climbed(gains, best, grid)
-    others = (_climbed(gains, x, grid) for x in _rivals(best, grid, heights))
-    return max([best, *(x for x in others if x.value > best.value * (1 + SAME_ROOT))])
+        found = _highest(gains, w)
+        if found.value <= best.value * (1 + SAME_GAIN):
+            break
+        best = found
+    return _refined(gains, best, grid)
 
 
-def _rivals(best: AtFrequency, grid: Array, heights: Array) -> list[AtFrequency]:
-    """Return the other high points of a grid: in a stiff loop a level set may miss one."""
-    before, top, after = heights[:-2], heights[1:-1], heights[2:]
-    peaks = (top >= np.maximum(before, after)) & (top > RIVAL_HEIGHT * best.value)
-    peaks &= top > (1 + PROMISED_ACCURACY) * np.minimum(before, after)
-    peaks &= (best.frequency < grid[:-2]) | (best.frequency > grid[2:])
-    found = map(AtFrequency, top[peaks].tolist(), grid[1:-1][peaks].tolist())
-    return sorted(found)[-RIVALS:]
+def _response(system: System, w: Array) -> Array:
+    is_finite = np.isfinite(w)
+    values = system.response(1j * np.where(is_finite, w, 0))
+    return np.where(is_finite[:, None, None], values, system.D)
 
 
-def _climbed(
-    gains: Callable[[Array], Array], peak: AtFrequency, grid: Array
-) -> AtFrequency:
-    """Make sure of a peak on the values themselves, and go uphill if it is none."""
+def _midpoints(w: Array) -> Array:
+    return np.sqrt(w[1:] * w[:-1])
+
+
+def _highest(gains: OnAxis, w: Array) -> AtFrequency:
+    """Return the highest gain at some points, and of equally high ones the first.
+
+    So a response that tends to its peak names infinity or zero, if they come first.
+    """
+    values = gains(w)
+    first = np.argmax(values >= values.max() * (1 - SAME_GAIN))
+    return AtFrequency(float(values[first]), float(w[first]))
+
+
+def _spectrum(G: System, shift: float) -> System:
+    """Return G(-s)' G(s) in the variable 1 / (s - shift)."""
+    first, mirrored = about_shift(G, shift)
+    second = mirrored.transposed()
+    # The two factors are connected in series.
+    A = np.block([[first.A, np.zeros_like(first.A)], [second.B @ first.C, second.A]])
+    B = np.vstack([first.B, second.B @ first.D])
+    C = np.hstack([second.D @ first.C, second.C])
+    return System(A, B, C, second.D @ first.D)
+
+
+def _level_crossings(spectra: dict[float, System], level: float) -> Array:
+    """Return the sorted w at which a singular value may cross just above a level.
+
+    `spectra` has G(-s)' G(s) for each shift. A spurious crossing only adds a midpoint.
+    """
+    # A level of zero would leave the spectrum of a zero system singular.
+    square = (level**2 or 1) * (1 + LEVEL_MARGIN)
+    crossings = []
+    for shift, spectrum in spectra.items():
+        D = spectrum.D - square * np.eye(spectrum.m)
+        crossings.append(axis_zeros(spectrum._replace(D=D), shift))
+    return np.sort(np.concatenate(crossings))
+
+
+def _refined(gains: OnAxis, peak: AtFrequency, grid: Array) -> AtFrequency:
+    """Return the top of a peak, between its neighbours on the grid.
+
+    At the top the two crossings merge into a double zero, so the level sets find it only as
+    well as the matrices allow. The last digits come from the gains themselves.
+    """
     w = peak.frequency
     if not 0 < w < np.inf:
         return peak
-    grid = grid[np.abs(grid - w) > SAME_ROOT * w]
-    low, high = grid[grid < w].max(initial=w / 10), grid[grid > w].min(initial=10 * w)
-    step = LOST * min(w - low, high - w)
+    grid = grid[np.abs(grid - w) > SAME_FREQUENCY * w]
+    low = grid[grid < w].max(initial=w / 10)
+    high = grid[grid > w].min(initial=10 * w)
+    step = PROBE_STEP * min(w - low, high - w)
     if gains(np.array([w - step, w + step])).max() <= peak.value * (1 + NEGLIGIBLE):
         return peak
+    # The search is over the offset from w, since its tolerance is relative to the variable.
     top = minimize_scalar(
-        lambda x: -gains(np.array([w + x]))[0],
+        lambda offset: -gains(np.array([w + offset]))[0],
         bounds=(low - w, high - w),
-        options={"xatol": LOST * step},
+        options={"xatol": PROBE_STEP * step},
     )
     return max(peak, AtFrequency(float(-top.fun), w + float(top.x)))

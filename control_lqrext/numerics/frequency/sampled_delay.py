@@ -2,8 +2,8 @@
 
 A delay of k whole samples multiplies the loop by z^-k. A fraction f of a sample does more
 than turn the phase: it changes the sampled plant, and moves the crossovers. With that loop
-L(z; f), a pair of closed-loop poles is on the unit circle where a crossover at the angle
-theta has
+L(z; f), a pair of closed-loop poles is on the unit circle where a crossover at
+z = exp(j theta), whose phase is `lag` short of -1, has
 
     lag(f) - k theta(f) = 0  (mod 2 pi).
 
@@ -85,16 +85,18 @@ class DelaySearch:
         self._known[positions[-1]] = Crossovers(angle, lag - angle)
         # The same as two tables, with a row for each position, sorted and padded by NaN.
         width = max(len(found.lag) for found in self._known.values())
-        self._angles, self._lags = np.full((2, len(positions), width), np.nan)
+        self._angles = np.full((len(positions), width), np.nan)
+        self._lags = np.full((len(positions), width), np.nan)
         for i, (angle, lag) in enumerate(self._known.values()):
             order = np.argsort(angle)
             self._angles[i, : len(order)] = angle[order]
             self._lags[i, : len(order)] = lag[order]
+        # One more sample of delay multiplies L(-1) by -1.
         at_nyquist = _eigenvalues_at_nyquist(loops)
         self._at_nyquist = np.vstack([at_nyquist, -at_nyquist[0]])
 
     def first_limit(self) -> DelayLimit:
-        """Return the first limit after the start."""
+        """Return the first limit after the start; of infinite samples if there is none."""
         first = self._first_samples
         # Three samples show both signs of (-1)^k at every position, and any gap that is
         # nearly used up. After them, nothing happens until the least gap is.
@@ -102,18 +104,19 @@ class DelaySearch:
         later = range(0)
         if self._angles.size:
             gaps = (self._lags - early[-1] * self._angles) % (2 * np.pi)
-            resume = early[-1] + max(1, int(np.nanmin(gaps / self._angles)) - 1)
+            # Each further sample takes the crossover's angle off its gap.
+            samples_left = int(np.nanmin(gaps / self._angles))
+            resume = early[-1] + max(1, samples_left - 1)
             later = range(resume, resume + MAX_SAMPLES_TRIED)
 
         for k in chain(early, later):
             for i in self._eventful_intervals(k):
                 left, right = self._positions[i : i + 2]
-                if k > first or left >= self._first_position:
-                    limits = self._real_limits(k, i) + self._complex_limits(
-                        k, left, right
-                    )
-                    if limits:
-                        return min(limits)
+                if k == first and left < self._first_position:
+                    continue
+                limits = self._real_limits(k, i) + self._complex_limits(k, left, right)
+                if limits:
+                    return min(limits)
         if not later:
             return DelayLimit(np.inf, 0.0, 0.0)
         return DelayLimit(later.stop, 0.0, np.nan)
@@ -125,13 +128,15 @@ class DelaySearch:
         moves = _distance(angles[:-1], gaps[:-1], angles[1:], gaps[1:])
         is_quiet = (moves < SMALL_MOVE) & (gaps[:-1] * gaps[1:] > 0)
         is_quiet |= np.isnan(angles[:-1]) & np.isnan(angles[1:])
+        # A pole is at z = -1 where one of these is zero.
         distances = np.sort(1 + (-1) ** k * self._at_nyquist.real, axis=1)
         passes_nyquist = (distances[:-1] * distances[1:] < 0).any(axis=1)
         return np.flatnonzero(passes_nyquist | ~is_quiet.all(axis=1))
 
     def _tolerance(self, k: int) -> float:
-        # The margin has at least this many whole samples.
-        return max(PRECISION * (k - self._first_samples - 1), FINEST)
+        """Return the absolute precision, in samples, that a root at k samples needs."""
+        least_margin = k - self._first_samples - 1
+        return max(PRECISION * least_margin, FINEST)
 
     def _real_limits(self, k: int, interval: int) -> list[DelayLimit]:
         """Return where a pole passes z = -1, within one interval of the grid."""
@@ -169,6 +174,7 @@ class DelaySearch:
         moves = _distance(
             left_angle[:, None], left_gap[:, None], right_angle, right_gap
         )
+        # Crossover i on the left becomes crossover j on the right.
         i, j = linear_sum_assignment(moves)
         followed = moves[i, j] < SMALL_MOVE
         i = i[followed]
@@ -187,13 +193,14 @@ class DelaySearch:
         if is_finest or not matters.any():
             angles = np.column_stack([left_angle[i], right_angle[j]])
             gaps = np.column_stack([left_gap[i], right_gap[j]])
-            # A gap that wraps at +-pi changes its sign too.
+            # A gap that wraps at +-pi changes its sign too, but has no root.
             crosses = (gaps[:, 0] > 0) != (gaps[:, 1] > 0)
             crosses &= np.abs(gaps[:, 0] - gaps[:, 1]) < np.pi
             roots = [
                 self._root(k, (left, right), *crossover)
                 for crossover in zip(angles[crosses], gaps[crosses])
             ]
+            # If a crossover was lost on the way to its root, bisect after all.
             if is_finest or None not in roots:
                 return [root for root in roots if root is not None]
 
@@ -230,8 +237,10 @@ def _eigenvalues_at_nyquist(loops: System) -> Array:
 
 
 def _wrapped(phase: Array) -> Array:
+    """Return a phase within +-pi."""
     return phase - 2 * np.pi * np.round(phase / (2 * np.pi))
 
 
 def _distance(angle: Array, gap: Array, other_angle: Array, other_gap: Array) -> Array:
+    """Return how far a crossover moves, in the measure of SMALL_MOVE."""
     return np.hypot(np.log(angle / other_angle), _wrapped(gap - other_gap))
