@@ -1,5 +1,6 @@
 """The delay margin of a sampled design, with the delay really put in before the plant."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from ..numerics.frequency.crossovers import Crossovers
 from ..numerics.frequency.sampled_delay import DelaySearch
 from ..numerics.linalg.arrays import Array
 from ..numerics.responses.between_samples import hold_transient
+from ..numerics.responses.transient import PANEL_STEPS
 from ..numerics.systems.hold import hold_transition, split_delay
 from ..numerics.systems.system import System
 from .loop import crossovers_of
@@ -51,6 +53,7 @@ class SampledDelay:
         self._model = physical_model(plant)
         self._time = plant.time
         dt = plant.time.dt
+        # The delay that the plant has already, in whole samples and a fraction of one.
         self._samples, remainder = split_delay(dt, delay_of(plant))
         self._fraction = remainder / dt
         self._input_effects: dict[float, Array] = {}
@@ -58,25 +61,32 @@ class SampledDelay:
         # A grid that resolves the plant's motion also resolves Gamma0. Every other node is
         # enough, since the search bisects where the crossovers move fast.
         grid = hold_transient(self._model.A, self._model.B, dt)
-        acting = grid.start[:, None] + grid.step[:, None] * [2, 4, 6, 8]
-        fractions = (1 - acting.ravel()[:-1] / dt).tolist()
+        nodes = np.arange(2, PANEL_STEPS + 1, 2)
+        durations = (grid.start[:, None] + grid.step[:, None] * nodes).ravel()
+        # An input that acts for that long is late by the rest of the sample. The last
+        # duration is dt but for rounding, and gives way to an exact f = 0.
+        fractions = (1 - durations[:-1] / dt).tolist()
         self._fractions = np.unique([0, *fractions, self._fraction, 1])
 
     def margin(self, loop: System, channel: int | None = None) -> AtFrequency:
         """Return the least further delay that destabilizes, in all inputs or in one."""
         dt = self._time.dt
         undelayed = self._without_delay(loop, channel)
-        first = -1.0 if undelayed.feedthrough.any() else 0.0
+        first_position = -1.0 if undelayed.feedthrough.any() else 0.0
 
         def crossover_angles(loops: System) -> list[Crossovers]:
             found = crossovers_of(loops, self._time)
             # A delay changes nothing at zero frequency.
             return [Crossovers(w[w > 0] * dt, lag[w > 0]) for w, lag in found]
 
-        positions = np.union1d(first, self._fractions)
-        start = (self._samples, self._fraction or first)
+        positions = np.union1d(first_position, self._fractions)
+        start = (
+            self._samples,
+            self._fraction if self._fraction > 0 else first_position,
+        )
         loops_at = partial(self._delayed, undelayed)
         limit = DelaySearch(loops_at, crossover_angles, positions, start).first_limit()
+        # A negative position is the jump of the feedthrough, which takes no time.
         samples = (
             limit.samples - self._samples + max(limit.position, 0) - self._fraction
         )
@@ -92,7 +102,9 @@ class SampledDelay:
         n, m = self._model.B.shape
         opened = np.arange(m) if channel is None else np.array([channel])
         closed = np.setdiff1d(np.arange(m), opened)
-        stages = self._samples + bool(self._fraction)
+        # The loop's states are the plant's n, then m delay states for each sample of delay
+        # that is begun, and then the controller's.
+        stages = self._samples + math.ceil(self._fraction)
         # The input that acts at a sample is the oldest delay state, if there is any.
         feedthrough = (A[:, n + opened] if stages else B[:, opened]).copy()
         feedthrough[: n + stages * m] = 0
@@ -108,6 +120,7 @@ class SampledDelay:
         """Return the stack of loops at some positions, with u[k-1] as their last states."""
         n = self._model.n
         m, size = undelayed.C.shape
+        # The part of the feedthrough that sees u[k-1], and Gamma0 and Gamma - Gamma0.
         late_share = np.minimum(positions + 1, 1)[:, None, None]
         present_effect = np.array([self._input_effect(f) for f in positions.clip(0)])
         past_effect = self._input_effect(0) - present_effect

@@ -8,7 +8,13 @@ cross term. The return difference T = I + L then obeys
 
 where W is R in continuous time and R + B'SB in discrete time. So T^H W T >= R0 on the
 stability boundary, and the loop avoids a disk about -1 with the radius r, where
-1 / r^2 is the largest eigenvalue of R0^-1 W.
+1 / r^2 is the largest eigenvalue of R0^-1 W. Here ~ is the paraconjugate.
+
+That radius holds for a factor common to all channels, which commutes with the weights.
+Independent factors commute only with a diagonal matrix. For them, W and R0 are scaled so
+that R has a unit diagonal, and r^2 is the least eigenvalue of R0 over the largest of W.
+Without a cross term or a hold, the common radius is divided by sqrt(cond(R)) instead, with
+R scaled in the same way.
 """
 
 from typing import NamedTuple
@@ -37,14 +43,14 @@ class Guarantee(NamedTuple):
 
 
 def no_guarantee(cause: str) -> Guarantee:
-    """Return the guarantee of a loop that has none."""
+    """Return the guarantee of a loop that has none; `cause` continues the sentence."""
     return Guarantee(None, None, f"Nothing is guaranteed{cause}.")
 
 
 def input_scale(problem: Problem, rho: float = 1.0) -> Array:
-    """Return the factors that bring the inputs to units of equal cost."""
-    cost = np.diag(problem.input_weight(rho))
-    return np.sqrt(cost) if cost.min() > 0 else np.ones(len(cost))
+    """Return d for which the inputs d * u have unit weights, or ones if there is none."""
+    weights = np.diag(problem.input_weight(rho))
+    return np.sqrt(weights) if weights.min() > 0 else np.ones(len(weights))
 
 
 def guarantee(problem: Problem, rho: float, S: Array) -> Guarantee:
@@ -59,7 +65,11 @@ def guarantee(problem: Problem, rho: float, S: Array) -> Guarantee:
     has_cross_term = difference(problem.N, -problem.M.T, problem.F).any()
     if has_cross_term or has_hold(problem.plant):
         return _with_cross_term(problem, rho, S)
+    return _without_cross_term(problem, rho, S)
 
+
+def _without_cross_term(problem: Problem, rho: float, S: Array) -> Guarantee:
+    """Return the guarantee for R0 = R."""
     R = problem.input_weight(rho)
     if definiteness(R) <= 0:
         return no_guarantee(": R is not definite")
@@ -68,12 +78,14 @@ def guarantee(problem: Problem, rho: float, S: Array) -> Guarantee:
     radius = 1.0
     reasons = []
     if problem.time.discrete:
+        # In inputs for which R = I, the matrix R0^-1 W is I + B'SB.
         B = problem.B @ whitening(R)
-        radius = float((1 + max(np.linalg.eigvalsh(B.T @ S @ B)[-1], 0)) ** -0.5)
+        largest = max(np.linalg.eigvalsh(B.T @ S @ B)[-1], 0)
+        radius = float((1 + largest) ** -0.5)
         reasons.append("In discrete time the radius is below 1, and shrinks as R does.")
     spread = 1.0
     if not is_diagonal(R):
-        # Independent changes commute with a diagonal weight only.
+        # This is sqrt(cond(R)), in the units in which R has a unit diagonal.
         spread = float(
             np.linalg.cond(input_scale(problem, rho)[:, None] * whitening(R))
         )
@@ -104,6 +116,7 @@ def _why_another_loop(problem: Problem) -> str:
 
 
 def _with_cross_term(problem: Problem, rho: float, S: Array) -> Guarantee:
+    """Return the guarantee for a cost in which the state can cancel part of the input."""
     R0 = _residual_input_weight(problem, rho)
     if R0 is None:
         return no_guarantee(": the cost has a cross term, and is indefinite")
@@ -119,19 +132,20 @@ def _with_cross_term(problem: Problem, rho: float, S: Array) -> Guarantee:
     if definiteness(R0) <= 0 or (least <= CANCELLED and not is_exact):
         return no_guarantee(": the cross term cancels the whole weight of an input")
 
+    # root' R0 root = I, so root' W root has the eigenvalues of R0^-1 W.
     root = whitening(R0)
     common = min(float(np.linalg.eigvalsh(root.T @ W @ root)[-1]) ** -0.5, 1.0)
     # The least eigenvalue of R0 comes from its inverse factor, which keeps a small one.
-    independent = (
-        float(np.linalg.norm(root, 2) ** 2 * np.linalg.eigvalsh(W)[-1]) ** -0.5
-    )
+    inverse_of_least = np.linalg.norm(root, 2) ** 2
+    independent = float(inverse_of_least * np.linalg.eigvalsh(W)[-1]) ** -0.5
+    # It cannot exceed the common radius, and for one input the two are the same.
     independent = min(independent, common) if len(W) > 1 else common
     if has_hold(problem.plant):
         reason = "Under a hold the radius is below 1, and shrinks as R does."
     else:
-        source = (
-            "the weight N" if problem.N.any() else "feedthrough under the output weight"
-        )
+        source = "feedthrough under the output weight"
+        if problem.N.any():
+            source = "the weight N"
         reason = f"The cross term, from {source}, takes the radius below 1."
     return Guarantee(disk_margins(independent), disk_margins(common), reason)
 
@@ -144,6 +158,7 @@ def _residual_input_weight(problem: Problem, rho: float) -> Array | None:
     F = problem.F
     R0 = rho * problem.R
     if problem.N.any():
+        # N is in neither factor, so factor the whole weight on (x, u) anew.
         root = semidefinite_factor(problem.weights(np.array([rho]))[0])
         if root is None:
             return None

@@ -1,4 +1,15 @@
-"""Margins as values, and the ones that a loop really has."""
+"""The exact margins of a square loop, and the records that hold margins.
+
+Each margin is for a change that is common to all channels, and has its own kernel in
+`numerics.frequency`:
+
+- the radius is the reciprocal of the H-infinity norm of the sensitivity;
+- the gain limits are located on the frequency response, and then found on the poles;
+- the phase and delay margins follow from the gain crossovers.
+
+This file closes the loop, checks that it is stable, collects the margins, and warns if
+rounding may have spoilt them.
+"""
 
 from __future__ import annotations
 
@@ -25,20 +36,21 @@ from ..numerics.linalg.arrays import Array
 from ..numerics.poles.solver import Solver
 from ..numerics.systems.system import System
 from ..numerics.systems.timebase import Timebase
-from ..numerics.tolerances import (
-    BACKWARD_ERROR,
-    HUGE,
-    NEARLY_MULTIPLE,
-    NULL,
-    PROMISED_ACCURACY,
-    TINY,
-)
+from ..numerics.tolerances import BACKWARD_ERROR, HUGE, PROMISED_ACCURACY, TINY
 from ..report import Report, Table, format_modes, format_number
 
 # The exact limits take the eigenvalues of a matrix of twice this order.
 MAX_STATES_TIMES_INPUTS = 3000
 # The usual least distance from -1: a peak sensitivity of 2, which ensures 29 degrees.
 POOR_RADIUS = 0.5
+# A stable pole is called marginal only this near the boundary, relative to the fastest
+# pole. Its error estimate alone would be too pessimistic for a multiple pole.
+MARGINAL_DISTANCE = 1e-10
+# So many copies of a loop, rounded differently, measure the error of its margins.
+PERTURBED_COPIES = 2
+# A gain limit below this factor, or above its reciprocal, is as good as none. Its error
+# counts relative to this.
+EXTREME_FACTOR = 1e-5
 
 
 def decibels(ratio: Any) -> Any:
@@ -73,6 +85,7 @@ class Margins(Report):
     phase: float
 
     def _cells(self) -> dict[str, str]:
+        """Return the text of each margin, by the name of its row in a table."""
         lower, upper = (f"{format_number(g)} ({decibels(g):.2f} dB)" for g in self.gain)
         return {
             "radius": format_number(self.radius),
@@ -86,10 +99,17 @@ class Margins(Report):
 
 
 def disk_margins(radius: float) -> Margins:
-    """Return the margins of a loop that avoids a disk about -1."""
-    upper = 1 / (1 - radius) if radius < 1 else np.inf
-    phase = 2 * np.degrees(np.arcsin(radius / 2)) if radius < 1 else 60
-    return Margins(radius, (1 / (1 + radius), upper), float(phase))
+    """Return the margins of a loop that avoids a disk about -1, of a radius up to one.
+
+    A factor c moves the critical point to -1/c, which stays inside the disk as long as
+    |1/c - 1| < radius. For c = exp(j phase), that distance is 2 sin(phase / 2).
+    """
+    lower = 1 / (1 + radius)
+    if radius >= 1:
+        return Margins(radius, (lower, np.inf), 60.0)
+    upper = 1 / (1 - radius)
+    phase = 2 * np.degrees(np.arcsin(radius / 2))
+    return Margins(radius, (lower, upper), float(phase))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,8 +168,13 @@ class AchievedMargins(Margins):
         return text
 
     def _frequencies(self) -> list[float]:
-        rest = self.phase_frequency, self.delay_frequency
-        return [self.radius_frequency, *self.gain_frequency, *rest]
+        """Return the frequency of each margin, in the order of `_cells`."""
+        return [
+            self.radius_frequency,
+            *self.gain_frequency,
+            self.phase_frequency,
+            self.delay_frequency,
+        ]
 
     def _table(self) -> Table:
         rows = [
@@ -217,12 +242,13 @@ def check_loop_size(n: int, m: int) -> None:
 
 
 def stable_loop(loop: System, time: Timebase) -> ClosedLoop:
-    """Close a loop, which must then be stable."""
+    """Close a loop; raise LqrError if it is too large, not well posed, or unstable."""
     check_loop_size(loop.n, loop.m)
     if np.abs(1 + np.linalg.eigvals(loop.D)).min() < BACKWARD_ERROR:
         raise LqrError("the closed loop is not well posed: I + D is singular")
     closed = close_loop(loop, time)
-    if fault := instability(closed):
+    fault = instability(closed)
+    if fault:
         raise LqrError(
             f"the closed loop is {fault}, so it has no margins: check the sign and the "
             "gain of the feedback"
@@ -231,7 +257,7 @@ def stable_loop(loop: System, time: Timebase) -> ClosedLoop:
 
 
 def close_loop(loop: System, time: Timebase) -> ClosedLoop:
-    """Close a loop, and find its poles."""
+    """Close a loop by u = -y, and find its poles with their errors."""
     poles, error = Solver(loop, time, mirrored=False).sharp_poles(np.ones(1))
     return ClosedLoop(loop, time, poles[0], error[0])
 
@@ -251,31 +277,41 @@ def crossovers_of(loops: System, time: Timebase) -> list[Crossovers]:
 
 def instability(closed: ClosedLoop) -> str:
     """Say what is established about a loop that is not stable; nothing if it is."""
-    time, poles = closed.time, closed.roots
-    on_edge = np.abs(time.growth(poles)) <= np.fmin(
-        closed.error, NULL * np.abs(poles).max()
-    )
-    if (sure := time.growth(poles) > closed.error).any():
-        return f"unstable to begin with, in {format_modes(poles[sure], time)}"
-    if (marginal := time.not_stable(poles) | on_edge).any():
+    time = closed.time
+    poles = closed.roots
+    growth = time.growth(poles)
+    is_unstable = growth > closed.error
+    if is_unstable.any():
+        return f"unstable to begin with, in {format_modes(poles[is_unstable], time)}"
+    reach = np.fmin(closed.error, MARGINAL_DISTANCE * np.abs(poles).max())
+    is_marginal = time.not_stable(poles) | (np.abs(growth) <= reach)
+    if is_marginal.any():
+        modes = format_modes(poles[is_marginal], time)
         return (
-            f"unstable, or within rounding of it: {format_modes(poles[marginal], time)} "
+            f"unstable, or within rounding of it: {modes} "
             f"cannot be told from the {time.boundary_name}"
         )
     return ""
 
 
 def achieved_margins(closed: ClosedLoop, scale: Array | None = None) -> AchievedMargins:
-    """Return the margins of a closed loop; `scale` sets the units of its channels.
+    """Return the margins of a stable closed loop, and warn if they may be inaccurate.
 
-    Where a bound on their error raises doubt, twins of the loop measure it.
+    The radius is that of the inputs `scale * u`. The other margins do not depend on units.
     """
-    scale = np.ones(closed.T.m) if scale is None else scale
-    margins, error = _margins(closed, scale)
+    if scale is None:
+        scale = np.ones(closed.T.m)
+    margins, error = _margins_and_error(closed, scale)
+    # The estimate is often pessimistic, so measure the error before warning of it. The
+    # comparisons are negated so that an error of NaN counts as large.
     if not error <= PROMISED_ACCURACY:
-        twins = [close_loop(closed.opened.perturbed(k), closed.time) for k in range(2)]
-        if not any(map(instability, twins)):
-            error = max(_distance(margins, _margins(twin, scale)[0]) for twin in twins)
+        copies = [
+            close_loop(closed.opened.perturbed(k), closed.time)
+            for k in range(PERTURBED_COPIES)
+        ]
+        if not any(instability(copy) for copy in copies):
+            others = [_margins_and_error(copy, scale)[0] for copy in copies]
+            error = max(_relative_difference(margins, other) for other in others)
     if not error <= PROMISED_ACCURACY:
         warn(
             f"the margins may be off by a relative {min(error, 1):.0e}: a closed-loop pole "
@@ -284,20 +320,10 @@ def achieved_margins(closed: ClosedLoop, scale: Array | None = None) -> Achieved
     return margins
 
 
-def _distance(a: AchievedMargins, b: AchievedMargins) -> float:
-    """Return the largest relative difference; an extreme gain limit counts for less."""
-    x, y = (
-        np.array([m.radius, m.phase, m.delay, m.gain[0], 1 / m.gain[1]]).clip(
-            TINY, HUGE
-        )
-        for m in (a, b)
-    )
-    floor = np.array([0, 0, 0, NEARLY_MULTIPLE, NEARLY_MULTIPLE])
-    return float((np.abs(x - y) / np.maximum(np.maximum(x, y), floor)).max())
-
-
-def _margins(closed: ClosedLoop, scale: Array) -> tuple[AchievedMargins, float]:
-    """Return the margins, and a bound on their relative error."""
+def _margins_and_error(
+    closed: ClosedLoop, scale: Array
+) -> tuple[AchievedMargins, float]:
+    """Return the margins, and an estimate of their relative error."""
     radius = least_return_difference(closed, np.diag(1 / scale), np.diag(scale))
     lower, upper = _gain_limits(closed)
     phase, delay = phase_limits(closed)
@@ -315,17 +341,38 @@ def _margins(closed: ClosedLoop, scale: Array) -> tuple[AchievedMargins, float]:
 
 
 def _gain_limits(closed: ClosedLoop) -> tuple[GainLimit, GainLimit]:
-    time, solver = closed.time, Solver(closed.opened, closed.time, mirrored=False)
+    """Return the lower and the upper limit of a real factor."""
+    time = closed.time
+    solver = Solver(closed.opened, time, mirrored=False)
     critical = critical_factors(closed)
 
     @cache
-    def twin(k: int) -> Poles:
+    def perturbed_poles(k: int) -> Poles:
         return Solver(closed.opened.perturbed(k), time, mirrored=False).sharp_poles
 
-    lower, upper = (
-        gain_limit(solver.sharp_poles, twin, time, critical, sign) for sign in (-1, 1)
-    )
+    lower = gain_limit(solver.sharp_poles, perturbed_poles, time, critical, sign=-1)
+    upper = gain_limit(solver.sharp_poles, perturbed_poles, time, critical, sign=1)
+    # The search stops short of the factor zero. If the open loop has poles on the boundary,
+    # zero is a limit that is really met, at their frequency.
     marginal = solver.open_loop[time.on_boundary(solver.open_loop)]
-    if marginal.size and not lower.value:
+    if lower.value == 0 and marginal.size:
         lower = GainLimit(0.0, float(time.frequency(marginal).min()))
     return lower, upper
+
+
+def _relative_difference(first: AchievedMargins, second: AchievedMargins) -> float:
+    """Return the largest relative difference between the margins of two loops."""
+
+    def difference(x: float, y: float, floor: float = 0.0) -> float:
+        # Clipped, two zeros or two infinities agree.
+        x, y = np.clip([x, y], TINY, HUGE)
+        return abs(x - y) / max(x, y, floor)
+
+    differences = [
+        difference(first.radius, second.radius),
+        difference(first.phase, second.phase),
+        difference(first.delay, second.delay),
+        difference(first.gain[0], second.gain[0], EXTREME_FACTOR),
+        difference(1 / first.gain[1], 1 / second.gain[1], EXTREME_FACTOR),
+    ]
+    return float(np.max(differences))

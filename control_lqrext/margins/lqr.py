@@ -1,4 +1,8 @@
-"""What theory guarantees for an LQR loop, beside what the loop has."""
+"""The margins of an LQR loop: those that theory guarantees, beside those that it has.
+
+The loop is broken at the input of the physical plant. `guarantee` gives the first kind and
+`achieved_margins` the second. Under a hold, the delay margin comes from `SampledDelay`.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +28,7 @@ from ..numerics.frequency.closed_loop import ClosedLoop
 from ..numerics.frequency.eigenloci import Eigenloci, eigenloci, stable_factors
 from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.systems.system import System
-from ..numerics.tolerances import LOST, SAME_ROOT, TINY
+from ..numerics.tolerances import TINY
 from ..report import Report, Table
 from ..riccati.gains import optimal_gain
 from ..storage import with_cached
@@ -41,7 +45,27 @@ from .loop import (
 )
 from .systems import at_plant_input
 
-M = TypeVar("M", bound="LqrMargins")
+MarginsT = TypeVar("MarginsT", bound="LqrMargins")
+
+# Rounding explains a relative shortfall from the guarantee of this much in any loop,
+ROUNDING_SHORTFALL = 1e-9
+# plus this many times the estimated error of its frequency response, which leaves out the
+# rounding of K,
+SHORTFALL_PER_ERROR = 100
+# but never more than this, which would show in the printed digits.
+MAX_SHORTFALL = 1e-3
+
+# What is reported for a loop that is unstable already: it stands no change at all.
+NO_MARGINS = AchievedMargins(
+    radius=0.0,
+    gain=(1.0, 1.0),
+    phase=0.0,
+    delay=0.0,
+    radius_frequency=np.nan,
+    gain_frequency=(np.nan, np.nan),
+    phase_frequency=np.nan,
+    delay_frequency=np.nan,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,8 +104,11 @@ class LqrMargins(Report):
     achieved: AchievedMargins
     reason: str
     _plant: Plant = field(kw_only=True)
+    # The radius and the singular values are those of the inputs `_scale * u`.
     _scale: Array = field(kw_only=True)
+    # A printed note on the noise that a Kalman filter was designed for.
     _noise: str = field(default="", kw_only=True)
+    # The kind of design, for the title of the table.
     _design = "LQR"
 
     @cached_property
@@ -133,16 +160,17 @@ class LqrMargins(Report):
         >>> round(float(sigma[0, 0]), 6)
         1.666667
         """
-        closed, scale = self._closed, self._scale
+        closed = self._closed
+        scale = self._scale
         if omega is None:
+            # Those of the Nyquist curve, without zero and infinity.
             omega = closed.frequency(self._eigenloci.w[1:-1])
         omega = as_positives(omega, "omega")
-        S = (
-            scale[:, None]
-            * (np.eye(len(scale)) - closed.at(closed.warped(omega)))
-            / scale
-        )
-        return omega, 1 / np.maximum(np.linalg.svd(S, compute_uv=False)[:, ::-1], TINY)
+        # The return difference is the inverse of the sensitivity I - T. So its singular
+        # values are the reciprocals, in reverse order.
+        sensitivity = np.eye(len(scale)) - closed.at(closed.warped(omega))
+        sigma = np.linalg.svd(scale[:, None] * sensitivity / scale, compute_uv=False)
+        return omega, 1 / np.maximum(sigma[:, ::-1], TINY)
 
     def plot(self, **keywords: Any) -> control.ControlPlot:
         """Draw the Nyquist curve, as `lqr_nyquist_plot` does with these keywords.
@@ -157,30 +185,32 @@ class LqrMargins(Report):
         return lqr_nyquist_plot(self, **keywords)
 
     def _table(self) -> Table:
-        columns = {"guaranteed": self.guaranteed}
-        if (
-            self.guaranteed
-            and self.guaranteed_common
-            and (self.guaranteed.radius < self.guaranteed_common.radius)
-        ):
-            columns["guaranteed, common"] = self.guaranteed_common
-        columns["achieved"] = self.achieved
-        cells = {name: m._cells() if m else {} for name, m in columns.items()}
+        independent = self.guaranteed
+        common = self.guaranteed_common
+        columns = {"guaranteed": independent._cells() if independent else {}}
+        if independent and common and independent.radius < common.radius:
+            columns["guaranteed, common"] = common._cells()
+        columns["achieved"] = self.achieved._cells()
         rows = [
-            (row, *(column.get(row, "-") for column in cells.values()), w)
-            for row, w in zip(cells["achieved"], self.achieved._frequencies())
+            (name, *(cells.get(name, "-") for cells in columns.values()), frequency)
+            for name, frequency in zip(
+                columns["achieved"], self.achieved._frequencies()
+            )
         ]
+        title = f"{self._design} margins"
+        if self.sysname:
+            title += f" of {self.sysname}"
+        return Table(title, ("", *columns, "frequency"), rows, self._notes())
+
+    def _notes(self) -> list[str]:
         notes = [note for note in (self.reason, self._noise) if note]
         if self._plant.m > 1:
             notes.append("Achieved is for a common change. One loop at a time:")
             for name, channel in zip(self._plant.inputs, self.channels):
-                own = channel._cells()
-                gain = f"{own['lower gain']} to {own['upper gain']}"
-                notes.append(f"  {name}: gain {gain}, phase {own['phase']}")
-        title = f"{self._design} margins"
-        if self.sysname:
-            title += f" of {self.sysname}"
-        return Table(title, ("", *cells, "frequency"), rows, notes)
+                cells = channel._cells()
+                gain = f"{cells['lower gain']} to {cells['upper gain']}"
+                notes.append(f"  {name}: gain {gain}, phase {cells['phase']}")
+        return notes
 
 
 @takes_plant
@@ -231,7 +261,7 @@ def lqr_margins(
 
 
 def compute_margins(problem: Problem, rho: float = 1.0) -> LqrMargins:
-    """Return the margins of a validated problem."""
+    """Return the margins of a validated problem, for the weights (Q, rho R)."""
     model = problem.plant
     check_loop_size(model.n, model.m)
     K, S = optimal_gain(problem, rho)
@@ -241,25 +271,24 @@ def compute_margins(problem: Problem, rho: float = 1.0) -> LqrMargins:
 
 
 def margins_of(
-    kind: type[M],
+    kind: type[MarginsT],
     loop: Loop,
     plant: Plant,
     scale: Array,
     promised: Guarantee,
     closed: ClosedLoop | None = None,
     **fields: Any,
-) -> M:
+) -> MarginsT:
     """Return the margins of the first member of a loop, beside those that are `promised`.
 
+    The result is of the class `kind`, and `fields` are any further fields of that class.
     `plant` gives the result its name, hold and delay, and `scale` the units of the inputs.
     An unstable loop is an error, unless it is passed as `closed`; it then has no margin.
     """
     broken = loop.broken.member(0)
-    closed = closed or stable_loop(broken, plant.time)
-    achieved = _achieved(closed, plant, scale)
-    if promised.independent and promised.common:
-        radius = promised.independent.radius
-        achieved = _at_least(achieved, radius, promised.common, closed.noise)
+    if closed is None:
+        closed = stable_loop(broken, plant.time)
+    achieved = _at_least(_achieved(closed, plant, scale), promised, closed)
     margins = kind(
         K=frozen(loop.controller.K[0]),
         loop=at_plant_input(broken, plant, loop.broken_states),
@@ -279,30 +308,50 @@ def _achieved(
 ) -> AchievedMargins:
     """Return the margins of a loop about a plant, or of one of its channels."""
     if instability(closed):
-        never = np.nan
-        return AchievedMargins(
-            0.0, (1.0, 1.0), 0.0, 0.0, never, (never, never), never, never
-        )
+        return NO_MARGINS
     achieved = achieved_margins(closed, scale)
     if has_hold(plant):
+        # A delay before the continuous plant does more than turn the phase of the loop.
         delay = SampledDelay(plant).margin(closed.loop, closed.index)
         achieved = replace(achieved, delay=delay.value, delay_frequency=delay.frequency)
     return achieved
 
 
 def _at_least(
-    achieved: AchievedMargins, radius: float, common: Margins, noise: float
+    achieved: AchievedMargins, promised: Guarantee, closed: ClosedLoop
 ) -> AchievedMargins:
-    """Lift margins that fall short of the guarantee by rounding alone; warn of others."""
+    """Raise margins that rounding has left just short of the guarantee; warn of others.
+
+    Kalman's identity proves that the exact margins of the optimal loop are at least the
+    guaranteed ones, and the two are often equal. In continuous time, for instance, the
+    return difference tends to I, so without a cross term the radius is exactly 1. A
+    computed value then falls on either side of the bound, by the rounding of K and of the
+    frequency response. If it is below, the bound lies between it and the exact value, so
+    the bound is the better answer. It also lets a user rely on `achieved >= guaranteed`.
+
+    A shortfall that is too large for that means that the loop under the computed K is
+    really worse than the optimal one. Then the margins stay as they were computed.
+    """
+    independent, common, _ = promised
+    if independent is None or common is None:
+        return achieved
     lower, upper = achieved.gain
-    ratios = [achieved.radius / radius, achieved.phase / common.phase]
-    ratios += [common.gain[0] / (lower or TINY), 1 - 1 / upper + 1 / common.gain[1]]
-    if min(ratios) < 1 - min(SAME_ROOT + 100 * noise, LOST):
+    common_lower, common_upper = common.gain
+    # The achieved radius allows independent changes, and the other margins a common one.
+    shortfall = max(
+        1 - achieved.radius / independent.radius,
+        1 - achieved.phase / common.phase,
+        1 - common_lower / max(lower, TINY),
+        # Either upper limit may be infinite, so their reciprocals are compared.
+        1 / upper - 1 / common_upper,
+    )
+    explained = ROUNDING_SHORTFALL + SHORTFALL_PER_ERROR * closed.noise
+    if shortfall > min(explained, MAX_SHORTFALL):
         warn("rounding in the gain leaves this loop short of the guaranteed margins")
         return achieved
     return replace(
         achieved,
-        radius=max(achieved.radius, radius),
-        gain=(min(lower, common.gain[0]), max(upper, common.gain[1])),
+        radius=max(achieved.radius, independent.radius),
+        gain=(min(lower, common_lower), max(upper, common_upper)),
         phase=max(achieved.phase, common.phase),
     )

@@ -21,7 +21,9 @@ from ..riccati.indefinite import require_plain_input_weight
 from .loop import check_loop_size
 from .lqr import LqrMargins, compute_margins
 
+# A sweep keeps a whole design for each rho, so their number is limited.
 MAX_POINTS = 10_000
+# Four points a decade, from expensive to cheap control.
 DEFAULT_RHO = np.logspace(4, -4, 33)
 
 
@@ -60,11 +62,13 @@ class MarginSweep(Report):
         return margin_sweep_plot(self, **keywords)
 
     def _table(self) -> Table:
-        rows = [
-            (rho, m.guaranteed.radius if m.guaranteed else np.nan, m.achieved.radius)
-            + (*m.achieved.gain, m.achieved.phase)
-            for rho, m in zip(self.rho, self.margins)
-        ]
+        rows = []
+        for rho, design in zip(self.rho, self.margins):
+            guaranteed = design.guaranteed.radius if design.guaranteed else np.nan
+            achieved = design.achieved
+            rows.append(
+                (rho, guaranteed, achieved.radius, *achieved.gain, achieved.phase)
+            )
         header = (
             "rho",
             "guaranteed radius",

@@ -1,9 +1,13 @@
-"""The systems of Kalman's identity, as python-control objects."""
+"""The systems of Kalman's identity, as python-control objects.
+
+The identity is T~ R T = R + G~ G, with the return difference T = I + K (sI - A)^-1 B. The
+paraconjugate G~ is the system that equals the conjugate transpose of G on the stability
+boundary.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import control
 import numpy as np
@@ -14,19 +18,31 @@ from ..intake.calls import takes_plant
 from ..intake.matrices import as_matrix
 from ..intake.plant import Plant, make_plant, state_space
 from ..intake.types import PlantLike
+from ..numerics.linalg.arrays import Array
 from ..numerics.linalg.double_double import DoubleDouble
 from ..numerics.linalg.eigenvalues import balanced
 from ..numerics.systems.system import System
 from ..numerics.tolerances import GOOD_ENOUGH, NEARLY_SINGULAR
+
+# A discrete pole nearer to z = 0 than this counts as a delay: A is then not inverted.
+SMALLEST_POLE = 1e-6
+# Polynomials are checked at so many points of the unit circle. The angles run from this
+# factor below the slowest pole up to this many radians, clear of a pole at z = -1.
+CHECK_POINTS = 16
+BELOW_SLOWEST = 300
+LARGEST_ANGLE = 2.3
 
 
 def at_plant_input(
     system: System, plant: Plant, states: Iterable[str] | None = None
 ) -> control.StateSpace:
     """Return a square system whose signals are the inputs of the plant."""
-    names, states = plant.inputs, states or plant.states
     return state_space(
-        system, plant.time.dt, states=states, inputs=names, outputs=names
+        system,
+        plant.time.dt,
+        states=states or plant.states,
+        inputs=plant.inputs,
+        outputs=plant.inputs,
     )
 
 
@@ -95,56 +111,81 @@ def paraconjugate(
     if isinstance(sys, control.TransferFunction) and dt is None:
         return _of_transfer_function(sys)
     plant = make_plant(sys, dt, allow_static=True)
-    A, B, C, D = plant.A.T, plant.C.T, plant.B.T, plant.D.T
-    if not plant.time.discrete or not plant.n:
-        matrices = -A, -B, C, D
-    elif (
-        np.linalg.cond(balanced(A)) < NEARLY_SINGULAR
-        and np.abs(plant.poles).min() > 1 / NEARLY_SINGULAR
-    ):
-        # Sampled fast, the small entries of the inverse shape the high frequencies.
-        rough = np.linalg.inv(A)
-        X = (
-            DoubleDouble(rough)
-            + rough @ (np.eye(plant.n) - DoubleDouble(A) @ rough).high
-        )
-        CX = DoubleDouble(-C) @ X
-        matrices = X.high, (X @ B).high, CX.high, (CX @ B + D).high
+    dual = System(plant.A.T, plant.C.T, plant.B.T, plant.D.T)
+    if not plant.time.discrete or plant.n == 0:
+        # C (-sI - A)^-1 B = C (sI + A)^-1 (-B).
+        mirrored = dual._replace(A=-dual.A, B=-dual.B)
+    elif _has_invertible_A(plant):
+        mirrored = _at_reciprocal(dual)
     else:
-        return _with_advance(plant)
+        return _through_polynomials(plant)
     return state_space(
-        matrices, plant.time.dt, inputs=plant.outputs, outputs=plant.inputs
+        mirrored, plant.time.dt, inputs=plant.outputs, outputs=plant.inputs
     )
 
 
-def _with_advance(plant: Plant) -> control.TransferFunction:
-    system = plant.system
+def _has_invertible_A(plant: Plant) -> bool:
+    is_well_conditioned = np.linalg.cond(balanced(plant.A.T)) < NEARLY_SINGULAR
+    return bool(is_well_conditioned and np.abs(plant.poles).min() > SMALLEST_POLE)
+
+
+def _at_reciprocal(system: System) -> System:
+    """Return a realization of G(1/z), for an invertible A.
+
+    With X = A^-1, (I/z - A)^-1 = -X - X (zI - X)^-1 X. So it is (X, XB, -CX, D - CXB).
+    """
+    A, B, C, D = system
+    # Under fast sampling, the small entries of X shape the high frequencies. So X gets a
+    # step of iterative refinement, and the products are formed in double-double.
+    first = np.linalg.inv(A)
+    residual = np.eye(system.n) - DoubleDouble(A) @ first
+    X = DoubleDouble(first) + first @ residual.high
+    minus_CX = DoubleDouble(-C) @ X
+    return System(X.high, (X @ B).high, minus_CX.high, (minus_CX @ B + D).high)
+
+
+def _through_polynomials(plant: Plant) -> control.TransferFunction:
+    """Return the paraconjugate of a discrete plant, and warn if it is inaccurate."""
     given = state_space(
-        system, plant.time.dt, inputs=plant.inputs, outputs=plant.outputs
+        plant.system, plant.time.dt, inputs=plant.inputs, outputs=plant.outputs
     )
     result = _of_transfer_function(control.tf(given))
+
+    # Polynomials lose accuracy where poles crowd about z = 1, so compare the result with
+    # the state-space model. python-control puts the points on the last axis.
     slowest = np.abs(plant.poles[plant.poles != 1] - 1).min(initial=1)
-    z = np.exp(1j * np.geomspace(slowest / 300, 2.3, 16))
-    exact = system.response(1 / z).transpose(2, 1, 0)
-    miss = np.abs(result(z, squeeze=False, warn_infinite=False) - exact).max(
-        axis=(0, 1)
-    )
-    if not np.all(miss <= GOOD_ENOUGH * np.abs(exact).max(axis=(0, 1))):
+    z = np.exp(1j * np.geomspace(slowest / BELOW_SLOWEST, LARGEST_ANGLE, CHECK_POINTS))
+    expected = plant.system.response(1 / z).transpose(2, 1, 0)
+    found = result(z, squeeze=False, warn_infinite=False)
+    error = np.abs(found - expected).max(axis=(0, 1))
+    if not np.all(error <= GOOD_ENOUGH * np.abs(expected).max(axis=(0, 1))):
         warn("the paraconjugate needs polynomials, which lose accuracy at this order")
     return result
 
 
-def _of_transfer_function(tf: Any) -> control.TransferFunction:
-    def mirrored(own: Any, other: Any) -> Any:
-        if tf.isdtime(strict=True):
-            return np.pad(own[::-1], (0, max(len(other) - len(own), 0)))
-        return own * (-1.0) ** np.arange(len(own))[::-1]
-
-    num, den = tf.num_array.T, tf.den_array.T
+def _of_transfer_function(tf: control.TransferFunction) -> control.TransferFunction:
+    """Return the paraconjugate of a transfer matrix, entry by entry."""
+    discrete = tf.isdtime(strict=True)
+    numerators = np.empty((tf.ninputs, tf.noutputs), object)
+    denominators = np.empty_like(numerators)
+    for i, j in np.ndindex(numerators.shape):
+        numerator = tf.num_array[j, i]
+        denominator = tf.den_array[j, i]
+        degree = max(len(numerator), len(denominator)) - 1
+        numerators[i, j] = _mirrored_polynomial(numerator, degree, discrete)
+        denominators[i, j] = _mirrored_polynomial(denominator, degree, discrete)
     return control.tf(
-        [list(map(mirrored, *rows)) for rows in zip(num, den)],
-        [list(map(mirrored, *rows)) for rows in zip(den, num)],
+        numerators.tolist(),
+        denominators.tolist(),
         tf.dt,
         inputs=tf.output_labels,
         outputs=tf.input_labels,
     )
+
+
+def _mirrored_polynomial(p: Array, degree: int, discrete: bool) -> Array:
+    """Return the coefficients of p(-s), or of z^degree p(1/z), highest power first."""
+    if discrete:
+        return np.pad(p[::-1], (0, degree + 1 - len(p)))
+    powers = np.arange(len(p))[::-1]
+    return p * (-1.0) ** powers
