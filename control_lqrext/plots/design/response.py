@@ -13,6 +13,7 @@ from ...design.lqr import lqr_design
 from ...errors import LqrError
 from ...intake.calls import takes_plant
 from ...intake.types import PerSignal, Weight
+from ...performance.evaluation import Series
 from ...performance.specifications import specifications_in, split_specifications
 from ..common.figure import (
     DASHES,
@@ -95,15 +96,15 @@ def lqr_design_plot(
     wanted = [specifications_in(design._scenarios, given) for design in designs]
     with open_canvas("step", ax, rcParams, line, (2, 1)) as canvas:
         output, effort = canvas.axes[:, 0]
-        end = max(
-            *map(horizon, designs, wanted), 0 if canvas.is_new else output.get_xlim()[1]
-        )
-        for design, specifications, text in zip(
-            designs, wanted, labels_for(label, names)
-        ):
-            _draw(canvas, design, end, text)
+        end = max(map(horizon, designs, wanted))
+        if not canvas.is_new:
+            end = max(end, output.get_xlim()[1])
+        labels = labels_for(label, names)
+        for design, specifications, text in zip(designs, wanted, labels):
+            _draw_design(canvas, design, end, text)
             results = design._results(specifications)
             draw_limits(output, effort, design, results)
+            # Empty lines give each specification a legend entry, drawn as a limit or not.
             for result in results:
                 output.plot(
                     [], [], **result_style(result.met), label=result_text(result)
@@ -119,34 +120,67 @@ def lqr_design_plot(
         )
 
 
-def _draw(canvas: Canvas, design: LoopReport, end: float, label: str | None) -> None:
-    output, effort = canvas.axes[:, 0]
+def _draw_design(
+    canvas: Canvas, design: LoopReport, end: float, label: str | None
+) -> None:
+    """Draw the outputs and the inputs of one design, up to the time `end`."""
     style = canvas.next_style()
-    y, u = step_series(design._evaluation(), end)
+    outputs, inputs = step_series(design._evaluation(), end)
     prefix = f"{label}: " if label else ""
-    draw_band(output, design)
-    tracked = design._scenarios.tracked
-    for i, name in enumerate(tracked):
-        own = _signal_style(style, i, len(tracked))
+    _draw_outputs(canvas, design, outputs, style, prefix)
+    _draw_inputs(canvas, design, inputs, style, prefix)
+    if label:
+        canvas.ax.plot([], [], **style, label=label)
+
+
+def _draw_outputs(
+    canvas: Canvas,
+    design: LoopReport,
+    series: Series,
+    style: dict[str, Any],
+    prefix: str,
+) -> None:
+    """Draw the tracked outputs in the upper panel, with their metrics in the legend."""
+    ax = canvas.axes[0, 0]
+    draw_band(ax, design)
+    names = design._scenarios.tracked
+    for i, name in enumerate(names):
         metrics = (
             f"rise {design.rise_time[i]:.3g}, settling {design.settling_time[i]:.3g}, "
             f"overshoot {design.overshoot[i]:.3g}%"
         )
         text = legend_label(f"{prefix}{plain(name)}: {metrics}")
-        values = y.values[:, i]
-        properties = {"drawstyle": drawstyle(y)} | own
-        canvas.record(output.plot(y.times, values, **properties, label=text))
-        marks = [design.settling_time[i]]
-        if design.overshoot[i]:
-            marks.append(y.times[np.argmax(values / design.step[i])])
-        output.plot(marks, np.interp(marks, y.times, values), **markers(own, "o", 4))
-    inputs = design._scenarios.plant.inputs
-    for j, name in enumerate(inputs):
-        text = legend_label(f"{prefix}{plain(name)}: peak {design.peak_input[j]:.3g}")
-        properties = {"drawstyle": drawstyle(u)} | _signal_style(style, j, len(inputs))
-        canvas.record(effort.plot(u.times, u.values[:, j], **properties, label=text), 1)
-    if label:
-        output.plot([], [], **style, label=label)
+        values = series.values[:, i]
+        properties = {"drawstyle": drawstyle(series)} | _signal_style(
+            style, i, len(names)
+        )
+        canvas.record(ax.plot(series.times, values, **properties, label=text))
+
+        dot_times = [design.settling_time[i]]
+        if design.overshoot[i] > 0:
+            # Relative to its step, the peak of a negative step is a maximum too.
+            dot_times.append(series.times[np.argmax(values / design.step[i])])
+        dot_values = np.interp(dot_times, series.times, values)
+        ax.plot(dot_times, dot_values, **markers(style, "o", 4))
+
+
+def _draw_inputs(
+    canvas: Canvas,
+    design: LoopReport,
+    series: Series,
+    style: dict[str, Any],
+    prefix: str,
+) -> None:
+    """Draw the inputs in the lower panel, with their peaks in the legend."""
+    ax = canvas.axes[1, 0]
+    names = design._scenarios.plant.inputs
+    for i, name in enumerate(names):
+        text = legend_label(f"{prefix}{plain(name)}: peak {design.peak_input[i]:.3g}")
+        properties = {"drawstyle": drawstyle(series)} | _signal_style(
+            style, i, len(names)
+        )
+        lines = ax.plot(series.times, series.values[:, i], **properties, label=text)
+        canvas.record(lines, 1)
 
 
 def _signal_style(style: dict[str, Any], i: int, count: int) -> dict[str, Any]:

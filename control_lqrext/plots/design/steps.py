@@ -14,27 +14,34 @@ from ..common.style import ink, plain
 
 # A limit this many times the largest effort would flatten its curve, and is left out.
 FAR_LIMIT = 4
+# The time axis runs this factor beyond the last event, and over at least so many samples.
+BEYOND_LAST_EVENT = 1.4
+MIN_SAMPLES = 8
 
 
 def horizon(design: LoopReport, specifications: Specifications) -> float:
     """Return a time by which the responses have settled, and that shows their limits."""
-    due = specifications.limits.get("settling_time", np.zeros(1))
-    end = 1.4 * max(
-        design.settling_time.max(), design.rise_time.max(), due[np.isfinite(due)].max()
-    )
-    dt = specifications.plant.time.dt
-    return float(max(end or design._evaluation().duration, 8 * dt))
+    limits = specifications.limits.get("settling_time", np.zeros(1))
+    latest_limit = limits[np.isfinite(limits)].max()
+    last_event = max(design.settling_time.max(), design.rise_time.max(), latest_limit)
+    if last_event > 0:
+        end = BEYOND_LAST_EVENT * last_event
+    else:
+        # The outputs jump to their references, so show how long the states move.
+        end = design._evaluation().duration
+    return float(max(end, MIN_SAMPLES * specifications.plant.time.dt))
 
 
 def step_series(evaluation: Evaluation, end: float) -> tuple[Series, Series]:
     """Return each tracked output under its own step, and each input under its worst."""
     outputs = evaluation.series(evaluation.loop.plant.tracked, end)
     inputs = evaluation.series(None, end)
-    worst = np.abs(inputs.values).max(axis=0).argmax(axis=0)
-    return (
-        outputs._replace(values=outputs.values.diagonal(axis1=1, axis2=2)),
-        inputs._replace(values=inputs.values[:, worst, np.arange(len(worst))]),
-    )
+    # The values are (times, steps, signals), with one step for each tracked output.
+    own_steps = outputs.values.diagonal(axis1=1, axis2=2)
+    peaks = np.abs(inputs.values).max(axis=0)
+    worst_step = peaks.argmax(axis=0)
+    worst_efforts = inputs.values[:, worst_step, np.arange(len(worst_step))]
+    return outputs._replace(values=own_steps), inputs._replace(values=worst_efforts)
 
 
 def drawstyle(series: Series) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import control
 import numpy as np
@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from ...intake.calls import takes_plant
 from ...intake.types import Weight
+from ...margins.curves import gain_margin_point, nyquist_curves, phase_margin_point
 from ...margins.loop import decibels
 from ...margins.lqr import LqrMargins, lqr_margins
-from ...numerics.linalg.arrays import Array
 from ...numerics.poles.gain_grid import OUT_OF_SIGHT
 from ..common.complex_plane import View, draw_arrow
 from ..common.figure import (
@@ -35,7 +35,27 @@ from ..common.style import ink
 
 # Margin points farther out than this would shrink the disk to a dot.
 FARTHEST = 8.0
+# These points are always in view, and with them the unit circle and the largest disk.
 NEAR_CRITICAL = np.array([-2.4, 1.1, 1.5j])
+# A curve that turns by more than 90 degrees in one step, this far out, has passed through
+# infinity at a pole on the boundary.
+FAR_OUT = 20
+
+
+class _MarginPoint(NamedTuple):
+    """A point of the curve that sets a margin, with its marker and its legend entry."""
+
+    z: complex
+    marker: str
+    text: str
+
+
+class _DrawnLoop(NamedTuple):
+    """A loop on the axes. Its legend entries are shortened when another one joins it."""
+
+    design: LqrMargins
+    curve: Line2D
+    marks: list[Artist]
 
 
 @takes_plant
@@ -91,9 +111,8 @@ def lqr_nyquist_plot(
     )
     names = [design.sysname for design in designs]
     with open_canvas("nyquist", ax, rcParams, line) as canvas:
-        points = np.concatenate(
-            [NEAR_CRITICAL, *(list(_margin_points(d).values()) for d in designs)]
-        )
+        marked = [point.z for design in designs for point in _margin_points(design)]
+        points = np.append(NEAR_CRITICAL, marked)
         view = View.about(points[np.abs(points) <= FARTHEST])
         if canvas.is_new:
             draw_critical_point(canvas.ax)
@@ -102,39 +121,37 @@ def lqr_nyquist_plot(
         view.show(canvas.ax)
         for design, text in zip(designs, labels_for(label, names)):
             style = canvas.next_style()
-            lines = draw_loop(canvas.ax, design, style, text)[0]
+            lines, _ = draw_loop(canvas.ax, design, style, text)
             canvas.record(lines)
             canvas.register(design.sysname, lines[0])
-            canvas.kept.append(
-                (
-                    design,
-                    lines[0],
-                    draw_margins(canvas.ax, design, style, explained=True),
-                )
-            )
-        if len(canvas.kept) > 1:
-            for design, curve, marks in canvas.kept:
-                _explain_briefly(design, str(curve.get_label()), marks)
+            marks = draw_margins(canvas.ax, design, style, explained=True)
+            canvas.kept.append(_DrawnLoop(design, lines[0], marks))
+        # The loops of earlier calls on these axes count too.
+        is_overlay = len(canvas.kept) > 1
+        if is_overlay:
+            for loop in canvas.kept:
+                _explain_briefly(loop)
         return canvas.finish(
             title,
             titled("Nyquist plot", names),
-            loc="upper right" if len(canvas.kept) == 1 else "upper left",
+            loc="upper left" if is_overlay else "upper right",
             fontsize="x-small",
         )
 
 
-def _explain_briefly(design: LqrMargins, name: str, marks: list[Artist]) -> None:
+def _explain_briefly(loop: _DrawnLoop) -> None:
     """Give one of several loops a single legend entry for all its margins."""
-    for mark in marks:
+    if not loop.marks:
+        return
+    for mark in loop.marks:
+        # matplotlib leaves such a label out of the legend.
         mark.set_label("_")
-    lower, upper = (
-        f"{x:.3g}".replace("inf", "∞") for x in decibels(design.achieved.gain)
+    achieved = loop.design.achieved
+    lower, upper = (f"{x:.3g}".replace("inf", "∞") for x in decibels(achieved.gain))
+    loop.marks[-1].set_label(
+        f"{loop.curve.get_label()}: gain margins {lower} to {upper} dB, "
+        f"phase margin {achieved.phase:.3g}°"
     )
-    if marks:
-        marks[-1].set_label(
-            f"{name}: gain margins {lower} to {upper} dB, "
-            f"phase margin {design.achieved.phase:.3g}°"
-        )
 
 
 def draw_critical_point(ax: Axes) -> None:
@@ -151,13 +168,16 @@ def draw_critical_point(ax: Axes) -> None:
 def draw_loop(
     ax: Axes, design: LqrMargins, style: dict[str, Any], label: str | None = None
 ) -> tuple[list[Line2D], list[Artist]]:
-    """Draw the eigenvalues of the loop; return their lines, and the arrows."""
+    """Draw the eigenvalues of the loop; return their lines, and the arrows.
+
+    Each eigenvalue has two lines in turn: for positive and for negative frequencies.
+    """
     lines: list[Line2D] = []
     arrows: list[Artist] = []
-    for z in design._eigenloci.open_loop.T:
+    for z in nyquist_curves(design):
         z = np.where(np.abs(z) < OUT_OF_SIGHT, z, np.nan)
-        # At a pole on the boundary the curve passes through infinity.
-        jumps = (np.abs(z[1:]) > 20) & ((z[1:] * z[:-1].conj()).real < 0)
+        turns_back = (z[1:] * z[:-1].conj()).real < 0
+        jumps = turns_back & (np.abs(z[1:]) > FAR_OUT)
         z = np.insert(z, np.flatnonzero(jumps) + 1, np.nan)
         lines += ax.plot(z.real, z.imag, **style, label=None if lines else label)
         lines += ax.plot(z.real, -z.imag, **faint(style))
@@ -182,27 +202,21 @@ def draw_margins(
         )
         disk.set_label(f"forbidden disk, radius {radius:.3g}" if explained else None)
         artists.append(ax.add_patch(disk))
-    for (marker, text), z in _margin_points(design).items():
-        artists += ax.plot(
-            z.real,
-            z.imag,
-            **markers(style, marker, 6),
-            label=text if explained else None,
-        )
+    for z, marker, text in _margin_points(design):
+        label = text if explained else None
+        artists += ax.plot(z.real, z.imag, **markers(style, marker, 6), label=label)
     return artists
 
 
-def _margin_points(design: LqrMargins) -> dict[tuple[str, str], complex]:
-    """Return the points of the curve that set the margins, by marker and legend entry."""
-    achieved, points = design.achieved, {}
-    for marker, name, gain in zip("vs", ("lower", "upper"), achieved.gain):
-        if 0 < gain < np.inf:
-            points[marker, f"{name} gain margin {decibels(gain):.3g} dB"] = complex(
-                -1 / gain
-            )
+def _margin_points(design: LqrMargins) -> list[_MarginPoint]:
+    """Return a point for each margin that is finite."""
+    achieved = design.achieved
+    points = []
+    for name, marker, limit in zip(("lower", "upper"), ("v", "s"), achieved.gain):
+        if 0 < limit < np.inf:
+            text = f"{name} gain margin {decibels(limit):.3g} dB"
+            points.append(_MarginPoint(gain_margin_point(limit), marker, text))
     if np.isfinite(achieved.phase):
-        crossing: Array = -np.exp(1j * np.radians(achieved.phase) * np.array([1, -1]))
-        loci = design._eigenloci.open_loop.reshape(-1, 1)
-        side = np.nanmin(np.abs(loci - crossing), axis=0).argmin()
-        points["o", f"phase margin {achieved.phase:.3g}°"] = complex(crossing[side])
+        text = f"phase margin {achieved.phase:.3g}°"
+        points.append(_MarginPoint(phase_margin_point(design), "o", text))
     return points

@@ -28,7 +28,10 @@ from ..common.figure import (
 from ..common.style import ink
 from .nyquist import NEAR_CRITICAL, draw_critical_point, draw_loop, draw_margins
 
+# The dashes lengthen from one q to the next, toward the solid line of the LQR loop.
 DASHES = ((0, (1, 2)), (0, (3, 2, 1, 2)), (0, (3, 2)), (0, (6, 2, 1, 2)), (0, (9, 2)))
+# The return difference is shown up to so many dB.
+MAX_DECIBELS = 25
 
 
 @takes_plant
@@ -76,21 +79,29 @@ def ltr_plot(
         if canvas.is_new:
             draw_critical_point(nyquist)
             View.about(NEAR_CRITICAL, 0.7, 0).show(nyquist)
-        alone = canvas.is_new and len(results) == 1 and "color" not in line
+        # With one system on the axes, colour is free to tell the values of q apart.
+        colour_by_q = canvas.is_new and len(results) == 1 and "color" not in line
         for result, text in zip(results, labels_for(label, names)):
             style = canvas.next_style()
-            prefix = f"{text}: " if len(results) > 1 else ""
-            _draw(canvas, result.target, {"linewidth": 2.2} | style, text or "LQR")
+            _draw_design(
+                canvas, result.target, {"linewidth": 2.2} | style, text or "LQR"
+            )
             draw_margins(nyquist, result.target, style, explained=False)
-            for k, (strength, design) in enumerate(zip(result.q, result.designs)):
-                own = style | {"linewidth": 1.3, "linestyle": DASHES[k % len(DASHES)]}
-                own |= {"color": f"C{k + 1}"} if alone else {}
-                _draw(canvas, design, own, f"{prefix}q = {strength:g}")
-        least = min(d.achieved.radius for r in results for d in (r.target, *r.designs))
+            prefix = f"{text}: " if len(results) > 1 else ""
+            for k, (q_value, design) in enumerate(zip(result.q, result.designs)):
+                dashed = style | {
+                    "linewidth": 1.3,
+                    "linestyle": DASHES[k % len(DASHES)],
+                }
+                if colour_by_q:
+                    dashed["color"] = f"C{k + 1}"
+                _draw_design(canvas, design, dashed, f"{prefix}q = {q_value:g}")
+        designs = [x for result in results for x in (result.target, *result.designs)]
+        least = min(design.achieved.radius for design in designs)
         bode.set(
             xlabel="Frequency [rad/s]", ylabel="Least singular value of I + L [dB]"
         )
-        bode.set_ylim(decibels(least) - 2, min(bode.dataLim.y1 + 1, 25))
+        bode.set_ylim(decibels(least) - 2, min(bode.dataLim.y1 + 1, MAX_DECIBELS))
         bode.grid(True, color=ink(0.1))
         return canvas.finish(
             title,
@@ -100,16 +111,18 @@ def ltr_plot(
         )
 
 
-def _draw(
+def _draw_design(
     canvas: Canvas, design: LqrMargins, style: dict[str, Any], label: str
 ) -> None:
-    lines, _ = draw_loop(canvas.ax, design, style, label)
+    """Draw one loop in both panels."""
+    nyquist, bode = canvas.axes[0]
+    lines, _ = draw_loop(nyquist, design, style, label)
+    # With so many loops, the negative frequencies would only clutter the plot.
+    positive = lines[::2]
     for negative in lines[1::2]:
         negative.remove()
-    canvas.record(lines[::2])
+    canvas.record(positive)
+
     omega, sigma = design.singular_values()
-    canvas.record(
-        canvas.axes[0, 1].semilogx(omega, decibels(np.min(sigma, axis=1)), **style),
-        0,
-        1,
-    )
+    least = bode.semilogx(omega, decibels(np.min(sigma, axis=1)), **style)
+    canvas.record(least, 0, 1)
