@@ -1,4 +1,9 @@
-"""The cheap-control limit of the LQR poles: Butterworth patterns and finite ends."""
+"""The cheap-control limit of the LQR poles: Butterworth patterns and finite ends.
+
+As rho -> 0, each pole either tends to a finite end or leaves in a Butterworth pattern.
+This module holds the results and their warnings. `numerics.ends.staircase` explains the U_i
+algorithm that finds the patterns, and `numerics.ends.cheap_control` the finite ends.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +20,9 @@ from ..intake.calls import takes_plant
 from ..intake.matrices import as_positive, as_rhos
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
-from ..numerics.ends.cheap_control import CheapLimits, butterworth_gains, cheap_limits
-from ..numerics.ends.staircase import Ranks
+from ..numerics.ends.cheap_control import CheapLimits, cheap_limits
+from ..numerics.ends.pattern_gains import butterworth_gains
+from ..numerics.ends.ranks import RankDecisions
 from ..numerics.linalg.arrays import Array, frozen, normalized
 from ..numerics.poles.null_vectors import limit_vectors
 from ..numerics.poles.pencil import lqr_pencil
@@ -38,6 +44,7 @@ class Pattern(Report):
     @property
     def angles(self) -> Array:
         """The angles of the poles, in degrees."""
+        # They are 180 / order apart, and half of that from the imaginary axis.
         angles = 90 + (2 * np.arange(self.order) + 1) * 90 / self.order
         return np.where(angles > 180, angles - 360, angles)
 
@@ -62,21 +69,20 @@ class Pattern(Report):
         >>> lx.lqr_asymptotes(0, 1).patterns[0].poles(0.01).real.tolist()
         [-10.0]
         """
-        off_axis = (self.order - 1 - 2 * np.arange(self.order)) / (2 * self.order)
-        return np.multiply.outer(self.radius(rho), -np.exp(-1j * np.pi * off_axis))
+        # Measured from the negative real axis, the angles of a pair are exact opposites.
+        half_turns = (self.order - 1 - 2 * np.arange(self.order)) / (2 * self.order)
+        return np.multiply.outer(self.radius(rho), -np.exp(-1j * np.pi * half_turns))
 
     def _radius_text(self) -> str:
         return f"{format_number(self.radius(1))} / rho^(1/{2 * self.order})"
 
     def _table(self) -> Table:
         rows = [
+            ("gain", self.gain),
             ("radius", self._radius_text()),
             ("angles", format_numbers(self.angles)),
         ]
-        return Table(
-            f"Butterworth pattern of order {self.order}",
-            rows=[("gain", self.gain), *rows],
-        )
+        return Table(f"Butterworth pattern of order {self.order}", rows=rows)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,13 +141,18 @@ class LqrAsymptotes(Report):
     subspaces: tuple[Array, ...]
     rank_gap: Array
     _problem: Problem = field(kw_only=True)
+    # The rank of G, from the inputs to the weighted outputs, at almost every s.
     _rank: int = field(kw_only=True)
 
     @property
     def multi_index(self) -> tuple[tuple[int, int], ...]:
         """The pairs (i, j) for which A^i B v_j spans the fast motions; j counts from 1."""
-        numbered = list(enumerate(self.patterns, start=1))
-        return tuple(sorted((i, j) for j, p in numbered for i in range(p.order)))
+        pairs = [
+            (power, number)
+            for number, pattern in enumerate(self.patterns, start=1)
+            for power in range(pattern.order)
+        ]
+        return tuple(sorted(pairs))
 
     @property
     def origin_poles(self) -> int:
@@ -151,16 +162,25 @@ class LqrAsymptotes(Report):
     @cached_property
     def finite_vectors(self) -> Array:
         """The limit eigenvector of each of the `finite_poles`, as unit columns."""
-        system, time = self._problem.system, self._problem.time
-        d = system_scaling(system, 1.0 if time.discrete else None)
-        A, B, C, D = system.scaled(d)
-        # Sizes of order one keep the null space of the pencil clear of its other parts.
+        system = self._problem.system
+        time = self._problem.time
+        state_scales = system_scaling(system, 1.0 if time.discrete else None)
+        A, B, C, D = system.scaled(state_scales)
+
+        # A factor on all inputs or all outputs only rescales rho, so the limit stays. With
+        # B and C as large as A, the null space of the pencil is clear of its other parts.
         size = np.linalg.norm(A) or 1.0
-        b, c = (size / (np.linalg.norm(X) or size) for X in (B, C))
-        scaled = System(A, B * b, C * c, D * b * c)
+        input_scale = size / (np.linalg.norm(B) or size)
+        output_scale = size / (np.linalg.norm(C) or size)
+        scaled = System(
+            A, B * input_scale, C * output_scale, D * input_scale * output_scale
+        )
+
+        # The vectors are the state parts of the pencil's null vectors at rho = 0.
         pencil = lqr_pencil(scaled, Plane(time, mirrored=True, floor=0.0))
-        vectors = limit_vectors(pencil, self.finite_poles, system.m - self._rank)
-        return frozen(normalized(d[:, None] * vectors))
+        spare_inputs = system.m - self._rank
+        vectors = limit_vectors(pencil, self.finite_poles, spare_inputs)
+        return frozen(normalized(state_scales[:, None] * vectors))
 
     def poles(self, rho: ArrayLike) -> Array:
         """Return all n asymptotic poles, the finite ones first; a row for each rho.
@@ -171,8 +191,9 @@ class LqrAsymptotes(Report):
         >>> lx.lqr_asymptotes(lx.plants.double_integrator()).poles(0.25).round(6)
         array([-1.+1.j, -1.-1.j])
         """
-        finite = np.tile(self.finite_poles, (len(as_rhos(rho)), 1))
-        rows = np.hstack([finite, *(p.poles(as_rhos(rho)) for p in self.patterns)])
+        rhos = as_rhos(rho)
+        finite = np.tile(self.finite_poles, (len(rhos), 1))
+        rows = np.hstack([finite, *(pattern.poles(rhos) for pattern in self.patterns)])
         return rows if np.ndim(rho) else rows[0]
 
     def plot(self, **keywords: Any) -> control.ControlPlot:
@@ -253,21 +274,23 @@ def lqr_asymptotes(
       2      0.787     0.8871 / rho^(1/4)    0       1
     Finite ends: -1.002
     """
-    problem = semidefinite(
-        make_problem(
-            sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unobservable="warn"
-        )
+    problem = make_problem(
+        sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unobservable="warn"
     )
-    return compute_asymptotes(problem, None if tol is None else as_positive(tol, "tol"))
+    problem = semidefinite(problem)
+    if tol is not None:
+        tol = as_positive(tol, "tol")
+    return compute_asymptotes(problem, tol)
 
 
 def limits_of(problem: Problem, tol: float | None = None) -> CheapLimits:
     """Return the limits of a validated problem, with no warning about them."""
+    # The whitening is passed apart, so that the ranks and the U_i do not depend on R.
     system = System(problem.A, problem.B, problem.M, problem.F)
     return cheap_limits(system, problem.whitening, problem.time, tol, problem.M_noise)
 
 
-def warn_if_narrow(ranks: Ranks) -> None:
+def warn_if_narrow(ranks: RankDecisions) -> None:
     """Warn if a singular value lay near the threshold of a rank decision."""
     if ranks.narrow:
         warn(
@@ -283,18 +306,23 @@ def compute_asymptotes(problem: Problem, tol: float | None = None) -> LqrAsympto
     warn_if_narrow(ranks)
     if error > PROMISED_ACCURACY and not ranks.narrow:
         warn(f"the finite ends are badly conditioned, and may be off by {error:.0e}")
-    patterns, kernels = [], [np.eye(problem.plant.m)]
-    if not problem.time.discrete:
-        patterns = [
-            ButterworthPattern(order, gain, frozen(normalized(v[:, None])[:, 0]))
-            for order, gain, v in butterworth_gains(stairs, problem.whitening)
-        ]
-        kernels = stairs.kernels[: max(stairs.orders, default=0) + 1]
+
+    patterns = []
+    if problem.time.discrete:
+        # No pole leaves: those without a finite zero end at the origin.
+        kernels = [np.eye(problem.plant.m)]
+    else:
+        for order, gain, direction in butterworth_gains(stairs, problem.whitening):
+            unit_direction = normalized(direction[:, None])[:, 0]
+            patterns.append(ButterworthPattern(order, gain, frozen(unit_direction)))
+        highest_order = max(stairs.orders, default=0)
+        kernels = stairs.kernels[: highest_order + 1]
+
     return LqrAsymptotes(
-        frozen(ends),
-        tuple(patterns),
-        tuple(frozen(normalized(np.linalg.qr(U)[0])) for U in kernels),
-        frozen(np.array(ranks.gaps)),
+        finite_poles=frozen(ends),
+        patterns=tuple(patterns),
+        subspaces=tuple(frozen(normalized(np.linalg.qr(U).Q)) for U in kernels),
+        rank_gap=frozen(np.array(ranks.gaps)),
         _problem=problem,
-        _rank=len(stairs.orders),
+        _rank=stairs.rank,
     )

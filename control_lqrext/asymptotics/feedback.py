@@ -1,4 +1,8 @@
-"""The high-gain limit of a multivariable root locus."""
+"""The high-gain limit of a multivariable root locus.
+
+Under u = -gain K y, each pole either tends to a finite end or leaves along an asymptote.
+This module holds the results and their warnings; `numerics.ends.high_gain` computes them.
+"""
 
 from __future__ import annotations
 
@@ -24,11 +28,16 @@ from ..numerics.poles.null_vectors import limit_vectors
 from ..numerics.poles.pencil import feedback_pencil
 from ..numerics.poles.roots import Plane
 from ..numerics.systems.scaling import system_scaling
-from ..numerics.tolerances import BUILT_UP_NOISE, NULL, PROMISED_ACCURACY
+from ..numerics.tolerances import BUILT_UP_NOISE, PROMISED_ACCURACY
 from ..report import Report, Table, format_number, format_numbers
 from .butterworth import warn_if_narrow
 
-HEADER = "order", "radius", "angles", "pivot"
+HEADER = ("order", "radius", "angles", "pivot")
+
+# The real or the imaginary part of a pivot is round-off below this part of the whole.
+PIVOT_ROUND_OFF = 1e-10
+# Constants that agree to so many digits are sorted as equal, so rounding sets no order.
+SORTING_DIGITS = 9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,9 +76,8 @@ class FeedbackPattern(Report):
     @property
     def angles(self) -> Array:
         """The directions of the branches, in degrees."""
-        return -np.sort(
-            -degrees(Bundle(self.order, self.power, self.constant).directions)
-        )
+        directions = Bundle(self.order, self.power, self.constant).directions
+        return np.sort(degrees(directions))[::-1]
 
     def radius(self, gain: ArrayLike) -> float | Array:
         """Return the distance of the poles from the pivot, for one gain or several.
@@ -93,9 +101,8 @@ class FeedbackPattern(Report):
         >>> lx.feedback_asymptotes(0, 2).patterns[0].poles(10).real.tolist()
         [-20.0]
         """
-        return self.pivot + np.multiply.outer(
-            self.radius(gain), np.exp(1j * np.radians(self.angles))
-        )
+        directions = np.exp(1j * np.radians(self.angles))
+        return self.pivot + np.multiply.outer(self.radius(gain), directions)
 
     def _row(self) -> tuple[str, str, str, complex]:
         rate = Fraction(self.power, self.order)
@@ -132,14 +139,16 @@ class FeedbackAsymptotes(Report):
     patterns: tuple[FeedbackPattern, ...]
     rank_gap: Array
     _feedback: Feedback = field(kw_only=True)
+    # The rank of KG at almost every s.
     _rank: int = field(kw_only=True)
 
     def __post_init__(self) -> None:
-        if not all("pivot" in vars(pattern) for pattern in self.patterns):
-            # A pickle of release 0.1.0 has no pivots.
-            limits = high_gain_limits(self._feedback.loop, self._feedback.plant.time)
-            if len(limits.bundles) == len(self.patterns):
-                vars(self)["patterns"] = _patterns(limits.bundles, self._feedback)
+        """Compute the pivots for a pickle of release 0.1.0, which has none."""
+        if all("pivot" in vars(pattern) for pattern in self.patterns):
+            return
+        limits = high_gain_limits(self._feedback.loop, self._feedback.plant.time)
+        if len(limits.bundles) == len(self.patterns):
+            vars(self)["patterns"] = _patterns(limits.bundles, self._feedback)
 
     @property
     def rates(self) -> Array:
@@ -155,12 +164,14 @@ class FeedbackAsymptotes(Report):
     def zero_directions(self) -> Array:
         """The state direction of each of the `zeros`, as unit columns."""
         loop = self._feedback.loop
-        d = system_scaling(loop)
-        pencil = feedback_pencil(
-            loop.scaled(d), Plane(self._feedback.plant.time, mirrored=False, floor=0.0)
-        )
-        vectors = limit_vectors(pencil, self.zeros, loop.m - self._rank)
-        return frozen(normalized(d[:, None] * vectors))
+        state_scales = system_scaling(loop)
+        plane = Plane(self._feedback.plant.time, mirrored=False, floor=0.0)
+
+        # They are the state parts of the null vectors of [[A - sI, B], [KC, KD]].
+        pencil = feedback_pencil(loop.scaled(state_scales), plane)
+        spare_inputs = loop.m - self._rank
+        vectors = limit_vectors(pencil, self.zeros, spare_inputs)
+        return frozen(normalized(state_scales[:, None] * vectors))
 
     def poles(self, gain: ArrayLike) -> Array:
         """Return all n asymptotic poles, the zeros first; a row for each gain.
@@ -190,10 +201,8 @@ class FeedbackAsymptotes(Report):
         return mimo_root_locus_plot(self, **keywords)
 
     def _table(self) -> Table:
-        rows, notes = (
-            [p._row() for p in self.patterns],
-            [f"Zeros: {format_numbers(self.zeros)}"],
-        )
+        rows = [pattern._row() for pattern in self.patterns]
+        notes = [f"Zeros: {format_numbers(self.zeros)}"]
         return Table("Poles as the gain -> infinity", HEADER, rows, notes)
 
 
@@ -240,7 +249,8 @@ def feedback_asymptotes(
       3      1 gain^(1/3)  180, 60, -60  -3
     Zeros: none
     """
-    tol = None if tol is None else as_positive(tol, "tol")
+    if tol is not None:
+        tol = as_positive(tol, "tol")
     return compute_feedback_asymptotes(make_feedback(sys, K, dt), tol)
 
 
@@ -255,30 +265,35 @@ def compute_feedback_asymptotes(
     elif limits.error > PROMISED_ACCURACY and not limits.ranks.narrow:
         warn(f"the zeros are badly conditioned, and may be off by {limits.error:.0e}")
     return FeedbackAsymptotes(
-        frozen(limits.ends),
-        _patterns(limits.bundles, feedback),
-        frozen(np.array(limits.ranks.gaps)),
+        zeros=frozen(limits.ends),
+        patterns=_patterns(limits.bundles, feedback),
+        rank_gap=frozen(np.array(limits.ranks.gaps)),
         _feedback=feedback,
         _rank=limits.rank,
     )
 
 
 def _patterns(bundles: list[Bundle], feedback: Feedback) -> tuple[FeedbackPattern, ...]:
-    """Return the patterns, the fastest first; what is rounding in a pivot is left out."""
-    noise = BUILT_UP_NOISE * np.abs(feedback.plant.poles).max()
-    patterns = []
-    for order, power, constant, pivot in bundles:
-        least = noise + NULL * abs(pivot)
-        parts = (x if abs(x) > least else 0.0 for x in (pivot.real, pivot.imag))
-        patterns.append(
-            FeedbackPattern(order, power, complex(constant), complex(*parts))
+    """Return the patterns of some bundles, the fastest first."""
+    fastest_pole = np.abs(feedback.plant.poles).max()
+    patterns = [
+        FeedbackPattern(
+            order, power, complex(constant), _without_round_off(pivot, fastest_pole)
         )
-    patterns.sort(
-        key=lambda p: (
-            -p.rate,
-            round(np.log(abs(p.constant)), 9),
-            -p.constant.imag,
-            p.pivot.real,
-        )
-    )
-    return tuple(patterns)
+        for order, power, constant, pivot in bundles
+    ]
+    return tuple(sorted(patterns, key=_sorting_key))
+
+
+def _without_round_off(pivot: complex, fastest_pole: float) -> complex:
+    """Zero a part of a pivot that is round-off beside the poles or the other part."""
+    round_off = BUILT_UP_NOISE * fastest_pole + PIVOT_ROUND_OFF * abs(pivot)
+    real = pivot.real if abs(pivot.real) > round_off else 0.0
+    imag = pivot.imag if abs(pivot.imag) > round_off else 0.0
+    return complex(real, imag)
+
+
+def _sorting_key(pattern: FeedbackPattern) -> tuple[float, float, float, float]:
+    """Sort by falling rate, then by radius, the upper of a pair first, then by pivot."""
+    log_size = round(np.log(abs(pattern.constant)), SORTING_DIGITS)
+    return -pattern.rate, log_size, -pattern.constant.imag, pattern.pivot.real

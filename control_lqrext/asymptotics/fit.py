@@ -1,4 +1,9 @@
-"""Butterworth patterns, read off a computed locus."""
+"""Butterworth patterns, read off a computed locus.
+
+A pattern of order k and gain g has the radius (g / sqrt(rho))^(1/k). So the slope of
+log |s| against log(1 / rho) gives k, and then one point gives g (Wang, Kurfess and Nagurka,
+1991). That holds only once the branch has become straight, which is checked.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,10 @@ if TYPE_CHECKING:
     from ..locus.lqr import LqrLocus
 
 # A branch counts as straight within this part of its slope, and this many degrees.
-SLOPE_TOLERANCE, ANGLE_TOLERANCE = 0.05, 3.0
+SLOPE_TOLERANCE = 0.05
+ANGLE_TOLERANCE = 3.0
+# A slope is measured over at least this ratio of rho, if the locus spans that much.
+SLOPE_SPAN = 1.2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,9 +107,8 @@ class ButterworthFit(Report):
             for p in self.patterns
         ]
         notes = [] if self.straight else ["Not every branch is straight yet."]
-        return Table(
-            "Fitted patterns", ("order", "radius", "angles", "straight"), rows, notes
-        )
+        header = ("order", "radius", "angles", "straight")
+        return Table("Fitted patterns", header, rows, notes)
 
 
 def fit_butterworth(locus: LqrLocus) -> ButterworthFit:
@@ -144,45 +151,66 @@ def fit_butterworth(locus: LqrLocus) -> ButterworthFit:
     rho, rows = np.unique(locus.rho, return_index=True)
     if len(rho) < 2:
         raise LqrError("a slope needs two values of rho: give the locus more")
-    before = min(np.searchsorted(rho, 1.2 * rho[0]), len(rho) - 1)
-    last, size = locus.loci[rows[0]], np.abs(locus.loci[rows[[0, before]]]) + TINY
-    slopes = np.log(size[0] / size[1]) / np.log(rho[before] / rho[0])
-    leaving = slopes > 0.25 / len(slopes)
-    orders = np.where(
-        leaving, np.maximum(np.round(0.5 / np.where(leaving, slopes, 1)), 1), 0
-    )
+    loci = locus.loci[rows]
+    poles = loci[0]
+    slopes = _final_slopes(rho, loci)
+
+    # No order exceeds n, so a branch that leaves has a slope of at least 1 / (2n).
+    least_slope = 0.5 / len(poles)
+    leaving = np.flatnonzero(slopes > least_slope / 2)
+    orders = np.maximum(np.round(0.5 / slopes[leaving]), 1).astype(int)
     patterns = []
-    for order in np.unique(orders[leaving]).astype(int):
-        for columns in _groups(np.flatnonzero(orders == order), last, order):
-            patterns.append(_fitted(int(order), columns, last, slopes, rho[0]))
-    # A branch that has not begun to move looks like one that has arrived.
-    complete = np.sum(~leaving) == len(limits_of(semidefinite(locus._problem)).ends)
-    straight = bool(complete and all(pattern.straight for pattern in patterns))
+    for order in np.unique(orders).tolist():
+        for branches in _split_into_patterns(leaving[orders == order], poles, order):
+            patterns.append(_fit_pattern(order, branches, poles, slopes, rho[0]))
+
+    # A branch that has not begun to move looks like one that has arrived, so count them.
+    finite_ends = limits_of(semidefinite(locus._problem)).ends
+    all_have_left = len(leaving) + len(finite_ends) == len(poles)
+    straight = all_have_left and all(pattern.straight for pattern in patterns)
     if not straight:
         warn(f"a branch is not yet straight at rho = {rho[0]:.3g}: go to smaller rho")
     return ButterworthFit(tuple(patterns), straight)
 
 
-def _groups(columns: Array, poles: Array, order: int) -> list[Array]:
-    """Split the branches of one order into patterns, by angle and then by radius."""
-    if len(columns) % order:
-        return [columns]
-    by_angle = columns[np.argsort(np.angle(-poles[columns]))].reshape(order, -1)
-    return list(np.take_along_axis(by_angle, np.argsort(np.abs(poles[by_angle])), 1).T)
+def _final_slopes(rho: Array, loci: Array) -> Array:
+    """Return d log |s| / d log(1 / rho) for each branch, at the first of the rising rho."""
+    earlier = min(int(np.searchsorted(rho, SLOPE_SPAN * rho[0])), len(rho) - 1)
+    final_radii = np.abs(loci[0]) + TINY
+    earlier_radii = np.abs(loci[earlier]) + TINY
+    return np.log(final_radii / earlier_radii) / np.log(rho[earlier] / rho[0])
 
 
-def _fitted(
-    order: int, columns: Array, poles: Array, slopes: Array, rho: float
+def _split_into_patterns(branches: Array, poles: Array, order: int) -> list[Array]:
+    """Split the branches of one order into patterns, the smallest first.
+
+    Patterns of one order share their rays, and each has one pole on every ray. Branches
+    that make no whole number of patterns stay together, and will not count as straight.
+    """
+    if len(branches) % order:
+        return [branches]
+    # The angle of -s has no jump in the left half-plane. Each row is one ray.
+    rays = branches[np.argsort(np.angle(-poles[branches]))].reshape(order, -1)
+    by_radius = np.argsort(np.abs(poles[rays]), axis=1)
+    return list(np.take_along_axis(rays, by_radius, axis=1).T)
+
+
+def _fit_pattern(
+    order: int, branches: Array, poles: Array, slopes: Array, rho: float
 ) -> FittedPattern:
-    gain = float(np.exp(order * np.log(np.abs(poles[columns])).mean()) * np.sqrt(rho))
-    angles = degrees(poles[columns])
-    straight = len(columns) == order and bool(
-        np.all(np.abs(2 * order * slopes[columns] - 1) <= SLOPE_TOLERANCE)
-        and np.all(
-            np.abs((angles - Pattern(order, gain).angles + 180) % 360 - 180)
-            <= ANGLE_TOLERANCE
-        )
-    )
+    """Fit one pattern to some branches, from the poles and slopes of all at this rho."""
+    # gain = radius^order sqrt(rho), with the geometric mean of the radii.
+    log_radius = np.log(np.abs(poles[branches])).mean()
+    gain = float(np.exp(order * log_radius) * np.sqrt(rho))
+    angles = degrees(poles[branches])
+
+    straight = False
+    if len(branches) == order:
+        slope_errors = np.abs(2 * order * slopes[branches] - 1)
+        # Take the differences of the angles into [-180, 180).
+        angle_errors = np.abs((angles - Pattern(order, gain).angles + 180) % 360 - 180)
+        settled = (slope_errors <= SLOPE_TOLERANCE) & (angle_errors <= ANGLE_TOLERANCE)
+        straight = bool(settled.all())
     return FittedPattern(
-        order, gain, tuple(columns.tolist()), straight, _angles=frozen(angles)
+        order, gain, tuple(branches.tolist()), straight, _angles=frozen(angles)
     )

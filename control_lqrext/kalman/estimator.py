@@ -1,4 +1,9 @@
-"""The Kalman filter gain, with the arguments of python-control, verified."""
+"""The Kalman filter gain, with the arguments of python-control, verified.
+
+The filter is the dual of the regulator. The LQR of (A', C') with the weights G QN G' and RN
+has the gain L', and its Riccati solution is the covariance P of the estimation error. So
+the regulator's solver, with its checks, does all the work.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +26,8 @@ from ..riccati.regulator import solve
 
 
 class _Filter(NamedTuple):
+    """The fields of `LqeResult`; only a subclass of a named tuple can have more."""
+
     L: Array
     P: Array
     E: Array
@@ -86,7 +93,7 @@ def lqe(*args: PlantLike | ArrayLike, method: Method = None) -> LqeResult:
     >>> lx.lqe(lx.plants.double_integrator(), 4, 1).L.round(9).tolist()
     [[2.0], [2.0]]
     """
-    return _filter(args, method, discrete=False)
+    return _design_filter(args, method, discrete=False)
 
 
 def dlqe(*args: PlantLike | ArrayLike, method: Method = None) -> LqeResult:
@@ -111,17 +118,20 @@ def dlqe(*args: PlantLike | ArrayLike, method: Method = None) -> LqeResult:
     >>> lx.dlqe(1, 1, 1, 1, 2).L.round(9)
     array([[0.5]])
     """
-    return _filter(args, method, discrete=True)
+    return _design_filter(args, method, discrete=True)
 
 
-def _filter(args: tuple[Any, ...], method: Method, discrete: bool) -> LqeResult:
+def _design_filter(args: tuple[Any, ...], method: Method, discrete: bool) -> LqeResult:
+    """Design the filter from ``sys, QN, RN`` or ``A, G, C, QN, RN``."""
     check_method(method)
-    count = 3 if args and is_matrix(args[0]) else 1
-    if len(args) < count + 2:
+    has_matrices = bool(args) and is_matrix(args[0])
+    n_plant_args = 3 if has_matrices else 1
+    covariances = args[n_plant_args:]
+    if len(covariances) < 2:
         raise ArgumentError(
             "not enough input arguments: give sys or A, G, C, and then QN, RN"
         )
-    if len(args) > count + 2:
+    if len(covariances) > 2:
         raise NotImplementedArgument(
             "a cross-covariance is not taken, as in python-control: "
             "use matlab.lqe or matlab.kalman"
@@ -130,18 +140,21 @@ def _filter(args: tuple[Any, ...], method: Method, discrete: bool) -> LqeResult:
         raise ArgumentError(
             "the LTI system must be in state space form: call control.ss"
         )
-    sys = args[0] if count == 1 else args[:3]
+
+    # G takes the place of B, so in either form the noise enters through the plant's B.
+    sys = args[:n_plant_args] if has_matrices else args[0]
     plant = discrete_plant(sys) if discrete else make_plant(sys)
-    dual = make_dual_problem(plant, *args[count:], physical_model(plant).B)  # type: ignore[call-arg]
-    found = solve_filter(dual)
-    found.noise = found.noise if count == 1 else "The process noise enters through G."
-    return found
+    QN, RN = covariances
+    result = solve_filter(make_dual_problem(plant, QN, RN, physical_model(plant).B))
+    if has_matrices:
+        result.noise = "The process noise enters through G."
+    return result
 
 
 def solve_filter(dual: Problem) -> LqeResult:
-    """Return the filter of a validated dual problem."""
+    """Return the filter of a validated dual problem: L = K' and P = S."""
     with linear_algebra_errors("the filter"):
-        K, S, E = solve(dual)
-    found = LqeResult(K.T, S, E)
-    found.noise = dual.noise_entry
-    return found
+        K, S, poles = solve(dual)
+    result = LqeResult(K.T, S, poles)
+    result.noise = dual.noise_entry
+    return result

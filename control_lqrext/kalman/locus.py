@@ -1,4 +1,9 @@
-"""The poles of the Kalman filter, as the LQR locus of the dual plant."""
+"""The poles of the Kalman filter, as the LQR locus of the dual plant.
+
+A - LC has the eigenvalues of A' - C'L', and L' is the LQR gain of (A', C') for the weights
+G QN G' and rho RN. So precise measurements do to the filter what cheap control does to the
+regulator.
+"""
 
 from __future__ import annotations
 
@@ -48,7 +53,8 @@ class LqeLocus(LqrLocus):
         >>> locus.gain(0.25).round(6).tolist()
         [[2.0], [2.0]]
         """
-        return super().gain(rho).swapaxes(-1, -2)
+        dual_gain = super().gain(rho)
+        return dual_gain.mT
 
 
 @takes_plant
@@ -93,5 +99,5 @@ def lqe_locus_map(
     >>> plant = lx.plants.double_integrator()
     >>> cplt = lx.lqe_locus_map(plant, G=plant.B).plot()
     """
-    problem = make_dual_problem(make_plant(sys, dt), QN, RN, G, unobservable="warn")
-    return compute_locus(problem, rho, LqeLocus)
+    dual = make_dual_problem(make_plant(sys, dt), QN, RN, G, unobservable="warn")
+    return compute_locus(dual, rho, LqeLocus)

@@ -1,4 +1,10 @@
-"""The margins of an LQR that acts on the estimate of a Kalman filter."""
+"""The margins of an LQR that acts on the estimate of a Kalman filter.
+
+The closed loop has the poles of the regulator and those of the filter, but not the margins
+of the regulator. Broken at the plant input, the loop is K (sI - A + BK + LC)^-1 L G(s) for
+a plant G without feedthrough, and its margins can be arbitrarily small (Doyle, 1978). So
+they are computed, and none is guaranteed.
+"""
 
 from __future__ import annotations
 
@@ -91,16 +97,21 @@ def lqg_margins(
     [0.938, 1.007]
     """
     problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
+    # The filter doubles the states of the loop.
     check_loop_size(2 * problem.plant.n, problem.plant.m)
     dual = make_dual_problem(problem.plant, QN, RN, G)
-    return compute_lqg(problem, optimal_gain(problem)[0], dual)
+    K = optimal_gain(problem)[0]
+    return compute_lqg(problem, K, dual)
 
 
 def compute_lqg(problem: Problem, K: Array, dual: Problem) -> LqgMargins:
     """Return the margins of the gain K on the estimate of the filter of `dual`."""
     model = problem.plant
-    L = optimal_gain(dual)[0].T
+    dual_gain = optimal_gain(dual)[0]
+    L = dual_gain.T
     loop = Loop(nominal_plant(model, filtered=True), regulator(model, K, L))
+
+    # The realization is a batch of one, and gives u. For negative feedback it must give -u.
     controller = state_space(
         loop.controller.realization.member(0).negated(),
         model.time.dt,

@@ -1,43 +1,70 @@
-"""Where the poles of a square loop go as its gain rises without bound."""
+"""Where the poles of a square loop L go under u = -gain y, as the gain tends to infinity.
+
+Some poles tend to finite ends. The others leave in bundles, on the asymptotes
+
+    (s - pivot)^order = constant * gain^power.
+
+The staircase tells which method applies:
+
+=================================  ===================  ======================
+L                                  The bundles          The finite ends
+=================================  ===================  ======================
+invertible, all orders equal       Markov parameters    the zeros
+invertible, with different orders  Newton's polygon     the zeros
+singular at every s                Newton's polygon     `singular_loop_ends`
+=================================  ===================  ======================
+"""
 
 from collections import Counter
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Array, sorted_poles
 from ..linalg.eigenvalues import eigenvalues, graded_eigenvalues
-from ..poles.aberth import polish
-from ..poles.roots import Roots, Slopes
 from ..poles.solver import Solver
 from ..systems.deflation import without_hidden
 from ..systems.scaling import system_scaling, typical_speed
 from ..systems.system import System
 from ..systems.timebase import Timebase
-from ..tolerances import (
-    HALF_DIGITS,
-    LAST_BITS,
-    NEGLIGIBLE,
-    NOISE,
-    NULL,
-    PROMISED_ACCURACY,
-    TINY,
-)
-from .cheap_control import twin_error, zero_dynamics
-from .confirmation import confirmed_ends
-from .leading_terms import Bundle, bundles, circle, leading_terms
+from ..tolerances import NEGLIGIBLE
+from .leading_terms import Bundle, bundles, circle_for, leading_terms
 from .pivots import markov_pivots, series_pivots
-from .staircase import Ranks, staircase
+from .ranks import RankDecisions
+from .refinement import refined_ends
+from .singular_loop import singular_loop_ends
+from .staircase import staircase
+from .zero_dynamics import with_error_estimate, zero_dynamics
+
+# L is expanded on a circle this many times as large as its poles, so its series decays.
+CIRCLE_OVER_POLES = 3
+# The pivots need terms beyond the leading ones, so that circle allows for so many more.
+EXTRA_POWERS = 8
 
 
 class HighGainLimits(NamedTuple):
-    """The finite ends, and the bundles that leave: about their pivots."""
+    """The limits of a root locus.
+
+    Attributes
+    ----------
+    ends : ndarray
+        The finite ends, sorted, with the hidden modes.
+    bundles : list of Bundle
+        The branches that leave; their parameter is the gain.
+    rank : int
+        The rank that L has at almost every s.
+    ranks : RankDecisions
+        How clear the rank decisions were.
+    consistent : bool
+        Whether the ends that were found account for all the poles that do not leave.
+    error : float
+        An estimate of the worst relative error of the ends; zero if there is none.
+    """
 
     ends: Array
     bundles: list[Bundle]
     rank: int
-    ranks: Ranks
+    ranks: RankDecisions
     consistent: bool
     error: float
 
@@ -45,117 +72,86 @@ class HighGainLimits(NamedTuple):
 def high_gain_limits(
     loop: System, time: Timebase, tol: float | None = None
 ) -> HighGainLimits:
-    """Find the limits of the roots of phi det(I + gain L)."""
-    ranks, error = Ranks(tol), 0.0
-    loop, fixed, _ = without_hidden(loop, eigenvalues(loop.A, time), time)
-    stairs = staircase(loop, ranks, time)
-    orders, invertible = stairs.orders, len(stairs.orders) == loop.m
+    """Find the limits of the roots of det(sI - A) det(I + gain L(s)).
+
+    `tol` is the relative error of the data, as for `RankDecisions`.
+    """
+    loop, hidden_modes, _ = without_hidden(loop, eigenvalues(loop.A, time), time)
+    stairs = staircase(loop, time, tol)
+    orders = stairs.orders
+    invertible = stairs.rank == loop.m
+
     if invertible and len(set(orders)) == 1:
-        leaving, rank = _uniform_bundles(loop, orders[0]), loop.m
+        leaving = _bundles_from_markov(loop, orders[0])
+        degree = loop.m
     else:
-        leaving, rank = _general_bundles(
-            loop, sum(orders) if invertible else loop.n, tol, len(orders)
-        )
+        most_leaving = sum(orders) if invertible else loop.n
+        leaving, degree = _bundles_from_polygon(loop, most_leaving, stairs.rank, tol)
     count = loop.n - sum(bundle.order for bundle in leaving)
+
+    error = 0.0
     if invertible:
-        ends, twin = (_zeros(reduced, time) for reduced in stairs.reduced[:2])
+        ends = _zeros(stairs.reduced[0], time)
         consistent = len(ends) == count
+        # Refinement works on the data as given, so it would bring back what `tol` dropped.
         if len(ends) and not tol:
-            solver = Solver(loop, time, mirrored=False)
-            ends, error = confirmed_ends(solver, ends, twin_error(ends, twin, time))
+            estimate = with_error_estimate(ends, _zeros(stairs.reduced[1], time), time)
+            ends, error = refined_ends(Solver(loop, time, mirrored=False), estimate)
     else:
-        ends, consistent = _singular_ends(loop, time, count, rank)
-    ends = np.concatenate([ends, fixed])
-    return HighGainLimits(
-        ends[sorted_poles(ends)], leaving, len(orders), ranks, consistent, error
-    )
+        ends, consistent = singular_loop_ends(loop, time, count, degree)
+
+    ends = np.concatenate([ends, hidden_modes])
+    ends = ends[sorted_poles(ends)]
+    return HighGainLimits(ends, leaving, stairs.rank, stairs.ranks, consistent, error)
 
 
 def _zeros(reduced: System, time: Timebase) -> Array:
-    motions, size = zero_dynamics(reduced)
-    return eigenvalues(motions.A, time, size)
+    """Return the zeros of a system with an invertible D."""
+    dynamics, size = zero_dynamics(reduced)
+    return eigenvalues(dynamics.A, time, size)
 
 
-def _uniform_bundles(loop: System, order: int) -> list[Bundle]:
-    """Return the bundles if the first Markov parameter that is not zero is invertible."""
-    if not order:
+def _bundles_from_markov(loop: System, order: int) -> list[Bundle]:
+    """Return the bundles of L = J / s^order + ..., for an invertible Markov parameter J.
+
+    Each eigenvalue of J gives one, with s^order = -eigenvalue * gain.
+    """
+    if order == 0:
+        # Under an invertible feedthrough no pole leaves.
         return []
-    markov = loop.C @ np.linalg.matrix_power(loop.A, order - 1) @ loop.B
-    following = loop.C @ np.linalg.matrix_power(loop.A, order) @ loop.B
+    first = loop.C @ np.linalg.matrix_power(loop.A, order - 1) @ loop.B
+    second = loop.C @ np.linalg.matrix_power(loop.A, order) @ loop.B
+    values, multiplicities = np.unique(graded_eigenvalues(first), return_counts=True)
     return [
         Bundle(order, 1, -value, pivot)
-        for value, count in zip(
-            *np.unique(graded_eigenvalues(markov), return_counts=True)
-        )
-        for pivot in markov_pivots(markov, following, value, count) / order
+        for value, multiplicity in zip(values, multiplicities)
+        for pivot in markov_pivots(first, second, order, value, multiplicity)
     ]
 
 
-def _general_bundles(
-    loop: System, degree: int, tol: float | None, rank: int
+def _bundles_from_polygon(
+    loop: System, most_leaving: int, rank: int, tol: float | None
 ) -> tuple[list[Bundle], int]:
-    """Return the bundles from Newton's polygon, and how many eigenvalues L(s) has."""
+    """Return the bundles of any loop, and the degree of det(I + gain L) in the gain.
+
+    That degree is below the `rank` of L if L has a nilpotent part.
+    """
     if not loop.n:
         return [], 0
     speed = typical_speed(loop.A)
-    radius = 3 * max(np.abs(eigenvalues(loop.A)).max(), speed)
+    radius = CIRCLE_OVER_POLES * max(np.abs(eigenvalues(loop.A)).max(), speed)
     loop = loop.scaled(system_scaling(loop, speed))
-    points = circle(8 + degree)
-    terms = leading_terms(
-        loop.response(radius / points), points, 0, tol or NEGLIGIBLE, rank
-    ).reversed()
-    found = [
-        Bundle(b.order, b.power, radius**b.order / b.constant, radius * pivot)
-        for b, count in Counter(bundles(terms)).items()
-        for pivot in series_pivots(terms, b, count)
-    ]
+
+    # Expand in w = radius / s. L is proper, so no power of w is negative.
+    w = circle_for(most_leaving + EXTRA_POWERS)
+    L = loop.response(radius / w)
+    terms = leading_terms(L, w, lowest_power=0, tol=tol or NEGLIGIBLE, rank=rank)
+    terms = terms.in_reciprocal()
+
+    found = []
+    for bundle, multiplicity in Counter(bundles(terms)).items():
+        # w^order = c / gain^power means s^order = (radius^order / c) gain^power.
+        constant = radius**bundle.order / bundle.constant
+        for pivot in series_pivots(terms, bundle, multiplicity):
+            found.append(Bundle(bundle.order, bundle.power, constant, radius * pivot))
     return found, len(terms.powers) - 1
-
-
-@dataclass(frozen=True, eq=False)
-class _EigenvalueProduct:
-    """phi(s) times the `rank` eigenvalues of L(s) that are not zero.
-
-    That product is the coefficient of g^rank in det(I + g L). A Fourier transform over g
-    gives it, also where one of those eigenvalues meets the others at zero.
-    """
-
-    loop: System
-    rank: int
-    knows_noise = False
-
-    def slopes(self, s: Array, gains: Array) -> Slopes:
-        A, B, C, D = self.loop
-        X = np.linalg.inv(s[:, None, None] * np.eye(len(A)) - A)
-        L, slope = C @ X @ B + D, -C @ X @ X @ B
-        sigma = np.linalg.svd(L, compute_uv=False)[:, : self.rank] + TINY
-        size = np.exp(np.log(sigma).mean(axis=1))[:, None, None]
-        turns = np.exp(2j * np.pi * (np.arange(self.rank + 1) + 0.37) / (self.rank + 1))
-        g = turns[:, None, None, None] / size
-        T = np.eye(len(D)) + g * L
-        terms = np.linalg.det(T) / turns[:, None] ** self.rank
-        change = (terms * np.einsum("gkii->gk", np.linalg.solve(T, g * slope))).sum(
-            axis=0
-        )
-        total = np.einsum("kii->k", X) + change / terms.sum(axis=0)
-        noise = LAST_BITS * np.abs(terms).sum(axis=0) / np.abs(terms.sum(axis=0))
-        return Slopes(total, 0 * total, noise)
-
-
-def _singular_ends(
-    loop: System, time: Timebase, count: int, rank: int
-) -> tuple[Array, bool]:
-    """Return the ends of a loop that is singular at every s, and if they converged."""
-    if not count or not rank:
-        return eigenvalues(loop.A, time)[:count], True
-    solver = Solver(loop, time, mirrored=False)
-    size = np.abs(solver.starts).max(initial=time.dc_point) or 1.0
-    poles = solver.poles_at(solver.first_gain(np.full(solver.n, size)) / HALF_DIGITS)[0]
-    start = Roots.guessed(poles[np.argsort(np.abs(poles))[None, :count]])
-    one, everything = np.ones(1), np.ones((1, count), bool)
-    equation = _EigenvalueProduct(loop, rank)
-    ends, error, _ = polish(equation, solver.plane, one, start, everything, NULL * one)
-    ends = np.where(np.abs(ends) <= error + NOISE / 2 * size, 0, ends)
-    return ends[0], bool(
-        np.all(error <= PROMISED_ACCURACY * np.maximum(np.abs(ends), size))
-    )

@@ -1,14 +1,21 @@
-"""The leading terms of the branches of det(I + gain L(s)) = 0 at its two ends.
+"""How the branches of det(I + gain L(s)) = 0 behave at a pole, a zero or infinity.
 
-That determinant is the sum of gain^j e_j(s), where e_j is the j-th elementary
-symmetric function of the eigenvalues of L. A Fourier transform on a small circle
-gives the Laurent series of each e_j about a pole, a zero or infinity. Newton's polygon
-then gives the fractional power and the direction of every branch there, however many
-meet.
+Where several branches meet, the poles have no derivative by the gain, but follow a
+fractional power of it. Newton's polygon gives every such power and its direction:
+
+1. The determinant is the sum of gain^j e_j(s), where e_j is the j-th elementary symmetric
+   function of the eigenvalues of L(s).
+2. With w the offset from the point, a Fourier transform on a small circle gives the Laurent
+   series of each e_j, and so its leading term c_j w^(p_j). This is `leading_terms`.
+3. Along a branch w ~ gain^r, and the largest of the terms c_j w^(p_j) gain^j must cancel.
+   So their points (j, p_j) lie on one edge, of slope -1/r, of the lower convex hull of all
+   those points. This is `bundles`.
+
+For L = 1/s^2 at s = 0 the points are (0, 0) and (1, -2), and their edge gives w^2 = -gain.
+At a zero or at infinity, the same is done in powers of 1 / gain.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +23,30 @@ import scipy.linalg
 
 from ..linalg.arrays import Array
 from ..linalg.eigenvalues import graded_eigenvalues
-from ..tolerances import BACKWARD_ERROR, CONVERGED, SAME_ROOT, WEAK
 
-Loop = Callable[[Array], Array]
+# Points on a circle are turned by this part of their spacing, to keep them off the axes.
+CIRCLE_PHASE = 0.37
+# So many powers that cannot occur are computed too. Their coefficients are pure error.
+NOISE_POWERS = 8
+# A coefficient counts if it is this many times larger than any of those.
+NOISE_MARGIN = 100
 
 
-class Leading(NamedTuple):
-    """For each e_j its lowest power of the offset, and that power's coefficient.
+class LeadingTerms(NamedTuple):
+    """An equation: the sum over j of (size * parameter)^j f_j(w) is zero.
 
-    The offset counts in radii of the circle, and e_j is divided by size^j. The power
-    is infinite where e_j vanishes. `series[d, j]` is the coefficient of power d >= 0.
+    The parameter is the gain or its reciprocal, and w counts in radii of the circle.
+
+    Attributes
+    ----------
+    powers : ndarray
+        For each j, the lowest power of w in f_j; infinite if f_j vanishes.
+    coefficients : ndarray
+        For each j, the coefficient of that power.
+    size : float
+        The scale of the parameter, which keeps the f_j from overflowing.
+    series : ndarray
+        `series[d, j]` is the coefficient of w^d in f_j, for d >= 0.
     """
 
     powers: Array
@@ -33,19 +54,20 @@ class Leading(NamedTuple):
     size: float
     series: Array
 
-    def reversed(self) -> "Leading":
-        """Return the terms in powers of 1 / gain, from the last that does not vanish."""
-        last = np.flatnonzero(np.isfinite(self.powers))[-1]
-        return Leading(
-            self.powers[last::-1],
-            self.coefficients[last::-1],
+    def in_reciprocal(self) -> "LeadingTerms":
+        """Return the equation in 1 / parameter, divided by its highest power."""
+        degree = np.flatnonzero(np.isfinite(self.powers))[-1]
+        backwards = slice(degree, None, -1)
+        return LeadingTerms(
+            self.powers[backwards],
+            self.coefficients[backwards],
             1 / self.size,
-            self.series[:, last::-1],
+            self.series[:, backwards],
         )
 
 
 class Bundle(NamedTuple):
-    """`order` branches with offset^order = constant * parameter^power."""
+    """`order` branches with (offset - pivot)^order = constant * parameter^power."""
 
     order: int
     power: int
@@ -55,95 +77,89 @@ class Bundle(NamedTuple):
     @property
     def directions(self) -> Array:
         """The unit vectors along which the branches lie."""
-        turns = np.angle(self.constant) + 2 * np.pi * np.arange(self.order)
-        return np.exp(1j * turns / self.order)
+        angles = np.angle(self.constant) + 2 * np.pi * np.arange(self.order)
+        return np.exp(1j * angles / self.order)
 
 
-def circle(multiplicity: int) -> Array:
-    """Return enough points of the unit circle for a point of this multiplicity."""
-    count = 32 + 4 * multiplicity
-    return np.exp(2j * np.pi * (np.arange(count) + 0.37) / count)
+def unit_circle(count: int) -> Array:
+    """Return `count` evenly spaced points of the unit circle, none of them real."""
+    return np.exp(2j * np.pi * (np.arange(count) + CIRCLE_PHASE) / count)
+
+
+def circle_for(multiplicity: int) -> Array:
+    """Return enough points of the unit circle to expand about a point of this multiplicity.
+
+    With N points, the transform cannot tell the power d from d + N. So N must exceed the
+    range of the leading powers by enough for the series to have decayed.
+    """
+    return unit_circle(32 + 4 * multiplicity)
 
 
 def leading_terms(
-    L: Array, points: Array, lowest: int, floor: float, rank: int
-) -> Leading:
-    """Read the leading terms from L at the `points` of a `circle`.
+    L: Array, points: Array, lowest_power: int, tol: float, rank: int
+) -> LeadingTerms:
+    """Expand det(I + gain L) about the centre of a circle, in powers of the gain and of w.
 
-    No power below `lowest` can occur, so what shows there measures the noise. Terms
-    below `floor` times the largest count as noise too, and so does every e_j beyond the
-    `rank` of L.
+    L has the shape (len(points), m, m) and holds the loop at the `points` of `circle_for`.
+    The circle must hold no pole of L but its centre. No power of w below `lowest_power`
+    can occur, and no power of the gain above the `rank` of L. A coefficient below `tol`
+    times the largest of its series counts as zero.
     """
-    values = np.linalg.eigvals(L)
-    size = float(np.abs(values).max(initial=0)) or 1.0
+    eigenvalues = np.linalg.eigvals(L)
+    size = float(np.abs(eigenvalues).max(initial=0)) or 1.0
+
+    # Multiply out the product of the (1 + gain * eigenvalue), at all points at once.
     symmetric = np.zeros((len(points), L.shape[1] + 1), complex)
     symmetric[:, 0] = 1
-    for column in values.T / size:
-        symmetric[:, 1:] += symmetric[:, :-1] * column[:, None]
+    for eigenvalue in eigenvalues.T / size:
+        symmetric[:, 1:] += symmetric[:, :-1] * eigenvalue[:, None]
     symmetric = symmetric[:, : rank + 1]
-    powers = np.arange(lowest - 8, lowest + len(points) // 2)
+
+    # By Cauchy's formula, the coefficient of w^d is the mean of e_j w^-d over the circle.
+    powers = np.arange(lowest_power - NOISE_POWERS, lowest_power + len(points) // 2)
     series = points ** -powers[:, None] @ symmetric / len(points)
+
     magnitude = np.abs(series)
-    noise = np.maximum(100 * magnitude[:8].max(axis=0), floor * magnitude.max(axis=0))
-    clear = magnitude > noise
-    first = clear.argmax(axis=0)
-    found = np.where(clear.any(axis=0), powers[first], np.inf)
-    return Leading(
-        found, series[first, np.arange(len(first))], size, (series * clear)[powers >= 0]
+    measured_error = magnitude[:NOISE_POWERS].max(axis=0)
+    threshold = np.maximum(NOISE_MARGIN * measured_error, tol * magnitude.max(axis=0))
+    significant = magnitude > threshold
+    first = significant.argmax(axis=0)
+    return LeadingTerms(
+        powers=np.where(significant.any(axis=0), powers[first], np.inf),
+        coefficients=series[first, np.arange(len(first))],
+        size=size,
+        series=np.where(significant, series, 0)[powers >= 0],
     )
 
 
-def bundles(leading: Leading) -> list[Bundle]:
-    """Return the branches that tend to the centre as the parameter tends to zero."""
-    powers, coefficients, size, _ = leading
-    found, j = [], 0
-    while powers[j:].min() < powers[j]:
-        run = np.arange(1, len(powers) - j)
-        slope = (powers[j + 1 :] - powers[j]) / run
-        length = int(run[slope == slope.min()][-1])
-        drop = int(powers[j] - powers[j + length])
-        pieces = math.gcd(drop, length)
-        count, power = drop // pieces, length // pieces
-        index = j + power * np.arange(pieces + 1)
-        on_edge = powers[index] == powers[j] - count * np.arange(pieces + 1)
-        roots = _roots(np.where(on_edge, coefficients[index], 0))
-        found += [Bundle(count, power, root * size**power) for root in roots]
-        j += length
-    return found
+def bundles(terms: LeadingTerms) -> list[Bundle]:
+    """Return the branches on which w -> 0 as the parameter -> 0, by Newton's polygon.
 
-
-def _roots(coefficients: Array) -> Array:
-    # Identical channels give multiple roots, which must stay together.
-    return graded_eigenvalues(scipy.linalg.companion(coefficients))
-
-
-def local_directions(
-    loop: Loop, centres: Array, singular: Array, arriving: bool, rest: float, rank: int
-) -> list[Array]:
-    """Return, for each of the distinct `centres`, where the branches that meet there lie.
-
-    `singular` lists the poles of the loop with their multiplicities, and the centres
-    themselves if they are zeros.
+    They belong to the falling edges of the lower convex hull of the points (j, powers[j]).
     """
-    if not centres.size:
-        return []
-    distance = np.abs(centres[:, None] - singular)
-    here = distance <= SAME_ROOT * np.abs(centres[:, None] - rest) + BACKWARD_ERROR * (
-        rest or np.abs(singular).max()
-    )
-    radii = np.where(here, np.inf, distance).min(axis=1) / 8
-    radii = np.where(
-        np.isfinite(radii), radii, np.where(centres == 0, 1, np.abs(centres))
-    )
-    counts = here.sum(axis=1)
-    rings = [circle(count) for count in counts]
-    values = loop(np.concatenate([c + r * z for c, r, z in zip(centres, radii, rings)]))
-    per_centre = np.split(values, np.cumsum([len(ring) for ring in rings])[:-1])
-    directions = []
-    for centre, L, ring, count in zip(centres, per_centre, rings, counts):
-        leading = leading_terms(L, ring, -count, WEAK if arriving else CONVERGED, rank)
-        if not centre.imag:
-            leading = leading._replace(coefficients=leading.coefficients.real + 0j)
-        found = bundles(leading.reversed() if arriving else leading)
-        directions.append(np.concatenate([[], *(b.directions for b in found)]))
-    return directions
+    powers = terms.powers
+    found = []
+    corner = 0
+    while powers[corner:].min() < powers[corner]:
+        # The next corner is the farthest point in the direction of steepest descent.
+        widths = np.arange(1, len(powers) - corner)
+        slopes = (powers[corner + 1 :] - powers[corner]) / widths
+        width = int(widths[slopes == slopes.min()][-1])
+        drop = int(powers[corner] - powers[corner + width])
+
+        # The edge passes from one integer point to the next in equal steps, each `power`
+        # to the right and `order` down.
+        n_steps = math.gcd(drop, width)
+        order = drop // n_steps
+        power = width // n_steps
+        steps = np.arange(n_steps + 1)
+        j = corner + power * steps
+        on_edge = powers[j] == powers[corner] - order * steps
+
+        # Its terms are a polynomial in w^order / (size * parameter)^power. Identical
+        # channels give multiple roots, which `graded_eigenvalues` keeps exactly equal.
+        polynomial = np.where(on_edge, terms.coefficients[j], 0)
+        roots = graded_eigenvalues(scipy.linalg.companion(polynomial))
+        found += [Bundle(order, power, root * terms.size**power) for root in roots]
+        corner += width
+    return found

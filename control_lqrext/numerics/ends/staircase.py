@@ -1,235 +1,262 @@
-"""The structure of a system at infinite frequency, by an orthogonal staircase.
+"""The U_i algorithm, deflated: how many poles leave under cheap control, and how fast.
 
-This is the deflated U_i algorithm without powers of A, built on the reduction of
-A. Emami-Naeini and P. Van Dooren (Automatica 18, 1982). An output that no free input
-drives is held at zero by the states it measures: those states go, and their
-derivatives become the new outputs.
+The idea
+--------
+As rho -> 0 in the cost |y|^2 + rho |u|^2, the regulator takes y = Cx + Du to zero ever
+faster. An input direction that reaches y through k integrations does so with k fast poles:
+a Butterworth pattern of order k. So the task is to sort the input directions by that
+number. These orders are the orders of the infinite zeros of G = C (sI - A)^-1 B + D.
 
-Two slightly perturbed twins of the system go through the same steps. How far their
-singular values differ shows how much noise the steps so far have built up, and that
-sets the threshold of each rank decision.
+The published form
+------------------
+Thompson (M.S. thesis, MIT, 1979, Theorem 5.2) takes the Markov parameters
+J_i = C A^(i-1) B in turn, and keeps the inputs that have not yet shown in y:
+
+    U_0 = all inputs,    U_i = the part of U_(i-1) that lies in the kernel of J_i.
+
+Each dimension that is lost at step i is a pattern of order i. The singular values of J_i on
+U_(i-1) are the gains of those patterns.
+
+Why it needs deflation
+----------------------
+That overlooks that the faster inputs already hold some outputs at zero. Take
+
+    G = [[1/s, 1/s^2],
+         [0,   1/s^3]].
+
+u1 reaches y1 through one integration and u2 through two, so the theorem gives the orders 1
+and 2. But u1 is faster, and cancels whatever u2 does to y1. What is left for u2 is y2,
+three integrations away. The orders are 1 and 3, as det G = 1/s^4 confirms.
+
+The mend is to close the loops found at each step, and to go on with the other outputs only.
+For D = 0, start from U = I and repeat for i = 1, 2, ...:
+
+    J = C B U = [W1 W2] diag(sigma, 0) [V1 V2]'    rank J patterns have order i
+    A <- A - B U V1 sigma^-1 W1' C A               the inputs U V1 hold W1'y at zero
+    U <- U V2                                      these inputs are still free: U_i
+    C <- W2' C A                                   differentiate the other outputs
+
+The published form is this without the second line and without W2'. In the example, step 1
+gives y1 to u1, step 2 finds that u2 is not in the second derivative of y2, and step 3 finds
+it in the third.
+
+How it is computed
+------------------
+Those lines form powers of A and divide by sigma, and both lose digits. `_reduce` gets the
+same result by orthogonal transformations, with the reduction of A. Emami-Naeini and
+P. Van Dooren (Automatica 18, 1982). It does not differentiate an output, but removes the
+states that the output measures, and makes their derivatives the new outputs. It does not
+close a loop, but eliminates the inputs that are taken from the other outputs.
+
+What is left at the end is a smaller system with the same finite zeros and no infinite ones.
+`zero_dynamics` finds the finite ends of the locus from it.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Array
 from ..linalg.eigenvalues import eigenvalues
-from ..systems.scaling import system_scaling
 from ..systems.system import System
 from ..systems.timebase import Timebase
-from ..tolerances import EPS, LOST, NEGLIGIBLE, NOISE, WEAK
+from .normalization import normalize
+from .ranks import RankDecisions
 
-# The twins differ by somewhat more than rounding, so that they measure growth, not noise.
-TWIN_DISTANCE = 1e-14
-# A singular value between these multiples of the threshold makes a decision narrow:
-# widely about our own threshold, and closely about one that the user chose.
-NARROW, NARROW_IF_GIVEN = (0.02, 2e3), (0.1, 10)
-
-
-@dataclass
-class Ranks:
-    """Decides ranks, and records how clear each decision was.
-
-    `noise` is how many roundings the data are off by, to begin with.
-    """
-
-    tol: float | None = None
-    noise: float = 1.0
-    gaps: list[float] = field(default_factory=list)
-    narrow: list[float] = field(default_factory=list)
-
-    def decide(self, sigma: Array) -> int:
-        """Return a rank from singular values, a row for the system and each twin."""
-        if not sigma.size:
-            return 0
-        growth = max(1.0, np.abs(sigma[1:] - sigma[0]).max() / TWIN_DISTANCE)
-        growth *= 1 if self.tol else max(1, self.noise / 10)
-        values, tol = sigma[0] / growth, self.tol or NEGLIGIBLE
-        kept, dropped = values[values > tol], values[values <= tol]
-        self.gaps.append(float(kept.min(initial=1) / dropped.max(initial=EPS)))
-        low, high = NARROW_IF_GIVEN if self.tol else NARROW
-        self.narrow += values[(values > low * tol) & (values < high * tol)].tolist()
-        if growth * tol > LOST and dropped.size and not self.tol:
-            self.narrow.append(float(dropped.max()))
-        return len(kept)
+# If the first balancing leaves the ranks open, so many are tried across the poles' speeds.
+OTHER_SPEEDS = 5
 
 
 @dataclass(frozen=True)
 class Staircase:
-    """What the staircase finds, in the system's own inputs.
+    """What the U_i algorithm finds, in the units of the system's own inputs and outputs.
 
-    `kernels[i]` spans U_i, the inputs that reach no free output within i derivatives.
-    `markov[i]`, of full row rank, maps U_(i-1) to the free outputs' derivative i;
-    `markov[0]` is the feedthrough. `reduced` holds the system and its twins with the
-    infinite zeros removed and D of full row rank. It is empty where outputs are left
-    over after every input is used: the transposed system reduces then.
+    Attributes
+    ----------
+    kernels : list of ndarray
+        The columns of `kernels[i]` span U_i: the inputs that are in none of the first i
+        derivatives of the outputs left to them. U_0 is the kernel of D.
+    markov : list of ndarray
+        The deflated Markov parameters J_i, each with m columns and a row for every
+        infinite zero of order i. J_0 is the feedthrough. They are fixed only on U_(i-1),
+        and up to an orthogonal factor on the left, which leaves |J_i u| as it is.
+    reduced : list of System
+        The system without its infinite zeros, with D of full row rank, and then its
+        perturbed copies. The list is empty if outputs are left over when every input is
+        taken. The transposed system can be reduced then.
+    ranks : RankDecisions
+        How clear the rank decisions were.
     """
 
     kernels: list[Array]
     markov: list[Array]
     reduced: list[System]
+    ranks: RankDecisions
 
     @property
     def orders(self) -> list[int]:
-        """The orders of the infinite zeros; 0 stands for feedthrough."""
-        return [i for i, J in enumerate(self.markov) for _ in J]
+        """The orders of the infinite zeros, rising; 0 stands for feedthrough."""
+        return [order for order, J in enumerate(self.markov) for _ in J]
+
+    @property
+    def rank(self) -> int:
+        """The rank that G has at almost every s."""
+        return len(self.orders)
 
 
-def staircase(system: System, ranks: Ranks, time: Timebase) -> Staircase:
-    """Reduce a system in which every state is on a path from input to output.
+def staircase(
+    system: System, time: Timebase, tol: float | None = None, roundings: float = 1.0
+) -> Staircase:
+    """Run the deflated U_i algorithm, on a system whose states all link input to output.
 
-    A discrete plant is balanced for the speed of its samples, however slow its poles
-    are: that is where the zeros lie that sampling adds. In a stiff plant a coupling may
-    show at one speed only. It is no less real, since balancing is exact; so if the rank
-    falls short or is in doubt, the speeds of the poles are tried too.
+    `tol` and `roundings` say how accurate the data are, as for `RankDecisions`. Rank is
+    ill-posed, so the caller should warn if the result has narrow decisions.
+
+    Which couplings look small depends on the speed for which the states are balanced. In a
+    stiff plant a coupling may show at one speed only. It is no less real, since balancing
+    is exact. So if the rank falls short or a decision is narrow, other speeds are tried.
     """
+    # The poles of a plant that is sampled fast crowd about z = 1, and A - I tells them
+    # apart. A shift of A moves no infinite zero.
+    shift = time.pole_centre(system.A)
 
-    def attempt(speed: float | None) -> tuple[Staircase, Ranks]:
-        own = Ranks(ranks.tol, ranks.noise)
-        return _reduce(system, own, time.pole_centre(system.A), speed), own
+    def reduce_at(speed: float | None) -> Staircase:
+        return _reduce(system, shift, speed, RankDecisions(tol, roundings))
 
-    def merit(found: tuple[Staircase, Ranks]) -> tuple[int, int, bool]:
-        orders = found[0].orders
-        return len(orders), -sum(orders), not found[1].narrow
+    # The zeros that sampling adds are about as fast as the samples, however slow the poles.
+    first = reduce_at(1.0 if time.discrete else None)
+    has_full_rank = first.rank == min(system.m, system.p)
+    if tol or (has_full_rank and not first.ranks.narrow):
+        return first
 
-    best = attempt(time.dc_point or None)
-    rank, _, clear = merit(best)
-    if not ranks.tol and not (clear and rank == min(system.m, system.p)):
-        speeds = np.abs(eigenvalues(system.A, time) - time.dc_point)
-        if speeds.any():
-            low, high = speeds[speeds > 0].min(), max(speeds.max(), time.dc_point)
-            others = map(attempt, np.geomspace(low, high, 5))
-            best = max([best, *(x for x in others if not x[1].narrow)], key=merit)
-    ranks.gaps += best[1].gaps
-    ranks.narrow += best[1].narrow
-    return best[0]
+    others = [reduce_at(speed) for speed in _speeds_of_poles(system.A, time)]
+    clear = [other for other in others if not other.ranks.narrow]
+    return max([first, *clear], key=_couplings_found)
+
+
+def _speeds_of_poles(A: Array, time: Timebase) -> list[float]:
+    """Return speeds from the slowest pole to the fastest, or to that of the samples."""
+    speeds = np.abs(eigenvalues(A, time) - time.dc_point)
+    if not speeds.any():
+        return []
+    slowest = speeds[speeds > 0].min()
+    fastest = max(speeds.max(), 1.0) if time.discrete else speeds.max()
+    return list(np.geomspace(slowest, fastest, OTHER_SPEEDS))
+
+
+def _couplings_found(result: Staircase) -> tuple[int, int, bool]:
+    """Rate a result: a missed coupling lowers the rank, or else raises the orders."""
+    return result.rank, -sum(result.orders), not result.ranks.narrow
+
+
+class _Outputs(NamedTuple):
+    """The outputs Cx + Du, for the system and each perturbed copy."""
+
+    C: Array
+    D: Array
 
 
 def _reduce(
-    system: System, ranks: Ranks, shift: float, speed: float | None
+    system: System, shift: float, speed: float | None, ranks: RankDecisions
 ) -> Staircase:
-    """Run the staircase on A - shift I, balanced for one speed.
+    """Run the staircase on A - shift I, with the states balanced for one speed.
 
-    Each pass asks what it takes to hold y = Cx + Du at zero with the inputs U that are
-    still free, and does three things.
+    Pass i = 0, 1, ... asks what it takes to hold the current outputs y = Cx + Du at zero,
+    with the inputs U that are still free. Each of its steps multiplies the system pencil
+    by unimodular factors, so the finite zeros stay.
 
-    1. The singular value decomposition DU = W diag(sigma, 0) V' splits the outputs.
-       The first r are held by r inputs, which are then no longer free: U <- U V2.
-       These are the r infinite zeros of the order that equals the number of the pass.
-    2. The other outputs are C2 x, with no input in them. A rotation of the states
-       makes that [Sigma 0] (x1, x2) with Sigma invertible: they are zero just if x1 is.
-    3. Then x1' = A12 x2 + B1 u must be zero too. So x1 is dropped, and the next pass
-       takes the system (A22, B2, A12, B1).
-
-    Each step multiplies the system pencil by unimodular factors, so the finite zeros
-    stay, and all that touches the states is orthogonal, so errors grow only as the
-    problem makes them. `weight` keeps the product of the Sigma, with which `markov`
-    is given in the original outputs.
+    The matrices are stacks. Member 0 is the system, and the others are the perturbed
+    copies by which `ranks` judges a singular value.
     """
-    (A, B, C, D), rate, inputs, outputs = _normalized(system, shift, speed)
-    weight = np.diag(outputs)
-    U = np.broadcast_to(np.eye(system.m), (3, system.m, system.m))
-    held_C, held_D = C[:, :0], D[:, :0]
+    copies, time_scale, input_scales, output_scales = normalize(system, shift, speed)
+    A, B, C, D = copies
+    U = np.broadcast_to(np.eye(system.m), (len(A), system.m, system.m))
+    held = _Outputs(C[:, :0], D[:, :0])
+    # The gains depend on the size of the original outputs. At pass i, the part of their
+    # i-th derivative that faster inputs cannot cancel has the size |weight y|.
+    weight = np.diag(output_scales)
     kernels: list[Array] = []
     markov: list[Array] = []
+
     while True:
+        # 1. Split the outputs by DU = [W1 W2] diag(sigma, 0) [V1 V2]'. The inputs U V1 hold
+        # y1 = W1'y at zero: these are the infinite zeros of order i. U V2 stays free.
         W, sigma, Vt = np.linalg.svd(D @ U)
-        r = ranks.decide(sigma)
-        weight = _triangular(weight @ W[0])
-        J = weight[:r, :r] @ (W[0].T @ D[0])[:r]
-        markov.append(J * inputs * rate ** len(markov))
-        U = U @ _T(Vt[:, r:])
-        kernels.append(U[0] / inputs[:, None])
-        held_C, held_D, C, mixing = _hold(held_C, held_D, _T(W) @ C, _T(W) @ D, r)
+        n_held = ranks.decide(sigma)
+        U = U @ Vt[:, n_held:].mT
+        kernels.append(U[0] / input_scales[:, None])
+
+        # With a triangular weight, the cost is |R11 y1 + R12 y2|^2 + |R22 y2|^2. Those
+        # inputs cancel the first term, so R11 sets their gains, and R22 weighs the others.
+        weight = _triangular_factor(weight @ W[0])
+        J = weight[:n_held, :n_held] @ (W[0].T @ D[0])[:n_held]
+        order = len(markov)
+        markov.append(J * input_scales * time_scale**order)
+
+        # 2. Deflate: eliminate the inputs that are taken from y2, which leaves Cx alone.
+        held, C, mixing = _deflate(held, _Outputs(W.mT @ C, W.mT @ D), n_held)
+
+        # 3. Rotate the states to (x1, x2), so that C measures x1 and not x2.
         _, sigma, Vt = np.linalg.svd(C)
-        k = ranks.decide(sigma)
-        if not k or not U.size:
+        n_measured = ranks.decide(sigma)
+        if not n_measured or not U.size:
             break
-        weight = _triangular(
-            weight[r:, r:] @ np.linalg.solve(mixing, C[0] @ Vt[0, :k].T)
-        )
-        A, B, held_C = Vt @ A @ _T(Vt[:, k:]), Vt @ B, held_C @ _T(Vt[:, k:])
-        A, B, C, D = A[:, k:], B[:, k:], A[:, :k], B[:, :k]
-    A = A * rate + shift * np.eye(A.shape[1])
-    reduced = map(System, A, B * inputs * rate, held_C, held_D * inputs)
-    return Staircase(kernels, markov, [] if k else list(reduced))
+        x1_to_y2 = np.linalg.solve(mixing, C[0] @ Vt[0, :n_measured].T)
+        weight = _triangular_factor(weight[n_held:, n_held:] @ x1_to_y2)
 
+        # 4. Differentiate. y2 stays zero just if x1 does, and then dx1/dt = A12 x2 + B1 u
+        # is zero too. So drop x1, and go on with the system (A22, B2, A12, B1).
+        V2 = Vt[:, n_measured:].mT
+        rotated_A = Vt @ A @ V2
+        rotated_B = Vt @ B
+        C, A = np.split(rotated_A, [n_measured], axis=1)
+        D, B = np.split(rotated_B, [n_measured], axis=1)
+        held = _Outputs(held.C @ V2, held.D)
 
-def _T(X: Array) -> Array:
-    return X.swapaxes(1, 2)
+    if n_measured:
+        # Some outputs still measure states, and no input is left to hold them.
+        return Staircase(kernels, markov, [], ranks)
 
-
-def _triangular(X: Array) -> Array:
-    """Return R of X = QR; taking large rows first keeps small weights accurate."""
-    order = np.argsort(-np.abs(X).max(axis=1, initial=0))
-    return np.asarray(np.linalg.qr(X[order], mode="r"))
-
-
-def _hold(
-    held_C: Array, held_D: Array, C: Array, D: Array, r: int
-) -> tuple[Array, ...]:
-    """Add the first r outputs to those that inputs hold, and free the rest of D.
-
-    Also returns the matrix by which the remaining outputs were mixed.
-    """
-    count = held_D.shape[1] + r
-    C, D = np.concatenate([held_C, C], axis=1), np.concatenate([held_D, D], axis=1)
-    if not count or count == D.shape[1]:
-        return C[:, :count], D[:, :count], C[:, count:], np.eye(D.shape[1] - count)
-    Z = _T(np.linalg.qr(D @ np.linalg.qr(_T(D[:, :count]))[0], mode="complete")[0])
-    C, D = Z @ C, Z @ D
-    return C[:, :count], D[:, :count], C[:, count:], Z[0, count:, count:]
-
-
-def _normalized(
-    system: System, shift: float, speed: float | None
-) -> tuple[System, float, Array, Array]:
-    """Return three copies of unit size, and the scales of time, inputs and outputs."""
-    system = system._replace(A=system.A - shift * np.eye(system.n))
-    balanced = system.scaled(system_scaling(system, speed))
-    for _ in range(3 if min(system.n, system.m, system.p) > 1 else 0):
-        # A strong input or output must not choose the scales for the others.
-        A, B, C, D = balanced
-        even = System(A, B / _lengths(B.T), C / _lengths(C)[:, None], D)
-        d = system_scaling(even, speed)
-        balanced = balanced.scaled(d)
-        if d.max() <= 16 * d.min():
-            break
-    A, B, C = map(_without_noise, system[:3], balanced[:3], (None, 0, 1))
-    D = system.D
-    rate = float(
-        np.sqrt(np.abs(A).sum(0).max(initial=0) * np.abs(A).sum(1).max(initial=0))
+    # Undo the scales of time and inputs. Those of the outputs do not matter to y = 0.
+    reduced = System(
+        A * time_scale + shift * np.eye(A.shape[1]),
+        B * input_scales * time_scale,
+        held.C,
+        held.D * input_scales,
     )
-    rate = rate or 1.0
-    A, B = A / rate, B / rate
-    inputs, outputs = _lengths(B.T), _lengths(C)
-    more = _lengths(np.hstack([C, D / inputs]) / outputs[:, None])
-    outputs = outputs * more
-    B, C, D = B / inputs, C / outputs[:, None], D / inputs / outputs[:, None]
-    rng = np.random.default_rng(0)
-
-    def twins(X: Array, size: float = 1.0) -> Array:
-        noise = TWIN_DISTANCE * size * rng.standard_normal((2, *X.shape))
-        noise *= (X != 0) / np.sqrt(max(1, (X != 0).sum(axis=1).max(initial=0)))
-        return np.array([X, *(X + noise)])
-
-    copies = System(twins(A, 1 + shift / rate), twins(B), twins(C), twins(D))
-    return copies, rate, inputs, outputs
+    return Staircase(kernels, markov, [reduced.member(k) for k in range(len(A))], ranks)
 
 
-def _without_noise(given: Array, balanced: Array, axis: int | None) -> Array:
-    """Zero the entries that are rounding as given, and still tiny when balanced.
+def _deflate(
+    held: _Outputs, new: _Outputs, n_held: int
+) -> tuple[_Outputs, Array, Array]:
+    """Add the first `n_held` new outputs to the held ones, and clear the others of inputs.
 
-    An entry that is small only because of the units is not tiny when balanced.
+    The others, y2, contain no free input, so their rows of D are combinations of the held
+    rows. An orthogonal Z therefore takes the whole of D to [D1; 0], with D1 of full row
+    rank. This stands for the feedback that holds those outputs at zero.
+
+    Returns the held outputs, the C of the others, and the matrix `mixing` for which
+    Cx = mixing y2 while the held outputs are zero.
     """
-    noise = np.ones(given.shape, bool)
-    for X, level in ((np.abs(given), NOISE), (np.abs(balanced), WEAK)):
-        noise &= level * X.max(axis=axis, keepdims=True, initial=0) >= X
-    return np.where(noise, 0, balanced)
+    count = held.D.shape[1] + n_held
+    C = np.concatenate([held.C, new.C], axis=1)
+    D = np.concatenate([held.D, new.D], axis=1)
+    n_others = D.shape[1] - count
+
+    mixing = np.eye(n_others)
+    if count and n_others:
+        # On the inputs that are taken, D has full column rank, and its QR factors give Z.
+        taken_inputs = np.linalg.qr(D[:, :count].mT).Q
+        Z = np.linalg.qr(D @ taken_inputs, mode="complete").Q.mT
+        C = Z @ C
+        D = Z @ D
+        mixing = Z[0, count:, count:]
+    return _Outputs(C[:, :count], D[:, :count]), C[:, count:], mixing
 
 
-def _lengths(X: Array) -> Array:
-    lengths = np.linalg.norm(X, axis=1)
-    return np.where(lengths > 0, lengths, 1)
+def _triangular_factor(X: Array) -> Array:
+    """Return R of X = QR; taking large rows first keeps small weights accurate."""
+    largest_first = np.argsort(-np.abs(X).max(axis=1, initial=0))
+    return np.asarray(np.linalg.qr(X[largest_first], mode="r"))
