@@ -5,8 +5,9 @@ For a polynomial p with estimates t_1 ... t_n of its roots, one sweep is
     t_i <- t_i - 1 / (p'/p (t_i) - sum over j != i of 1 / (t_i - t_j)).
 
 That is Newton's step on p divided by the factors of the other estimates. It needs only
-the logarithmic derivative of p, converges cubically, and keeps two estimates from
-settling on one root (O. Aberth, Mathematics of Computation 27, 1973).
+the logarithmic derivative of p and converges cubically to simple roots. The sum repels the
+estimates from each other, which keeps two of them from settling on one root (O. Aberth,
+Mathematics of Computation 27, 1973). `Plane` says what t is in terms of s.
 """
 
 from typing import NamedTuple
@@ -14,41 +15,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.arrays import Array, chunks, conjugate_partners, scattered
-from ..tolerances import (
-    BACKWARD_ERROR,
-    CONVERGED,
-    LAST_BITS,
-    NEGLIGIBLE,
-    NOISE,
-    SAME_ROOT,
-    TINY,
-)
+from ..tolerances import BACKWARD_ERROR, CONVERGED, LAST_BITS, NOISE, SAME_ROOT, TINY
 from .conjugates import make_conjugate
+from .root_count import miscounted
 from .roots import Equation, Plane, Roots
 
 # Estimates this near are iterated as one multiple root: their steps would be noise.
-CLUSTER = 3 * CONVERGED
-# Such a root is probed from this far, where it still looks like a single point.
-CLUSTER_PROBE = SAME_ROOT
-# The other estimates never count as more settled than this, so a step earns no more.
-LEAST_UNREST = 1e-3
+CLUSTER_WIDTH = 3 * CONVERGED
+# Such a root is evaluated from this far, where it still looks like a single point.
+CLUSTER_DISTANCE = SAME_ROOT
+# The other estimates are taken to be off by at least this part of their gaps.
+LEAST_NEIGHBOUR_ERROR = 1e-3
+# For so many sweeps, only the upper root of each conjugate pair is computed.
 SYMMETRIC_SWEEPS = 3
-# The part of the tolerance that is left to the iteration; the rest is for rounding.
-MARGIN = 0.01
-
-
-class _Sweep(NamedTuple):
-    """One step of some roots; lengths are in the plane of s."""
-
-    values: Array
-    velocity: Array
-    scale: Array
-    step: Array
-    newton: Array
-    noise: Array
-    gap: Array
-    crowding: Array
-    clustered: Array
+# The part of the tolerance that is left to the iteration; the remainder is for rounding.
+ITERATION_SHARE = 0.01
+# A length below this part of the gap to the next estimate cannot confuse the two.
+WELL_SEPARATED = 0.01
+# A step above this part of the gap is shaped by the repulsion as much as by the root.
+REPELLED = 0.1
+# A sweep that leaves this part of the error has stalled; so many stalls are allowed.
+STALLED = 0.9
+MAX_STALLS = 4
+# The relative rounding error of the arithmetic of one step.
+STEP_ROUNDING = 5 * LAST_BITS
+# An estimate at which the equation is not finite moves by this, relative to its scale.
+ESCAPE_STEP = NOISE / 2
 
 
 def polish(
@@ -60,250 +52,319 @@ def polish(
     tolerance: Array,
     max_sweeps: int = 80,
 ) -> Roots:
-    """Refine the `active` roots to a relative `tolerance`, one for each gain.
+    """Refine the `active` roots to a relative `tolerance`, of which each gain has one.
 
-    Roots that do not get there come back with a larger error.
+    `start` holds estimates of all roots, and `active` has its shape, (gains, roots). The
+    conjugate of an active root is active too; the other roots only repel.
+
+    A root that rounding keeps from the tolerance comes back with a larger error. The error
+    is infinite if the root has not settled in `max_sweeps`, or if it fails the root count.
     """
-    iteration = _Iteration(plane, start, active)
+    iteration = _Iteration(equation, plane, gains, tolerance, start, active)
     with np.errstate(all="ignore"):
-        _iterate(equation, gains, iteration, tolerance, range(1, max_sweeps + 1))
-        if (trapped := _trapped(equation, gains, iteration)).any():
+        iteration.run_symmetric(min(SYMMETRIC_SWEEPS, max_sweeps))
+        iteration.run_free(max_sweeps - SYMMETRIC_SWEEPS)
+
+        # An estimate can come to a halt in the rounding noise around a root that another
+        # one has taken. It gets one more try, from a start outside that noise.
+        trapped = iteration.reject_miscounted()
+        if trapped.any():
             iteration.active = trapped
-            iteration.set_free()
-            more = range(SYMMETRIC_SWEEPS + 1, max_sweeps + 1)
-            _iterate(equation, gains, iteration, tolerance, more)
-            _trapped(equation, gains, iteration)
-    if iteration.free.any():
+            iteration.run_free(max_sweeps - SYMMETRIC_SWEEPS)
+            iteration.reject_miscounted()
+    if iteration.asymmetric.any():
         make_conjugate(iteration.roots, plane)
     return iteration.roots
 
 
-def _iterate(
-    equation: Equation,
-    gains: Array,
-    iteration: "_Iteration",
-    tolerance: Array,
-    counts: range,
-) -> None:
-    for count in counts:
-        at = iteration.moving()
-        if not at[0].size:
-            return
-        sweep = _sweep(equation, iteration.plane, gains, iteration.roots.values, at)
-        iteration.accept(sweep, at, tolerance[at[0]], equation.knows_noise)
-        if count <= SYMMETRIC_SWEEPS:
-            iteration.copy_conjugates()
-        if count == SYMMETRIC_SWEEPS:
-            iteration.set_free()
-        elif count > SYMMETRIC_SWEEPS and sweep.clustered.any():
-            iteration.shake(at[0][sweep.clustered], at[1][sweep.clustered])
-    iteration.roots.error[iteration.active] = np.inf
+class _Entries(NamedTuple):
+    """An index of some estimates: the row is the gain, and the column the root."""
+
+    rows: Array
+    columns: Array
+
+
+class _Step(NamedTuple):
+    """One step of some estimates. Each array is flat, and lengths are in s, not t."""
+
+    values: Array  # the new estimates
+    velocity: Array
+    scale: Array  # what their errors are relative to
+    length: Array
+    newton_length: Array  # |p / p'|, the step without repulsion
+    noise: Array  # how far rounding may have moved the result
+    gap: Array  # the distance to the nearest other estimate
+    crowding: Array  # the sum of 1 / distance over the other estimates
+    clustered: Array  # whether it was the step of a multiple root
 
 
 class _Iteration:
-    """The estimates, and which of them are still on their way.
+    """The estimates, and the state of each. All arrays have the shape (gains, roots).
 
-    Of a conjugate pair only the upper member is computed at first. Those that are
-    slow to converge are then set free, since a pair may have to split into two real
-    roots, or two real roots to join.
+    At first the lower root of a conjugate pair only follows the upper one, which halves
+    the work. Estimates that are slow to converge then move freely, since a pair may have
+    to split into two real roots, or two real roots to join.
     """
 
-    def __init__(self, plane: Plane, start: Roots, active: Array) -> None:
-        self.plane, self.roots = plane, start.copy()
+    def __init__(
+        self,
+        equation: Equation,
+        plane: Plane,
+        gains: Array,
+        tolerance: Array,
+        start: Roots,
+        active: Array,
+    ) -> None:
+        self.equation = equation
+        self.plane = plane
+        self.gains = gains
+        self.tolerance = tolerance
+        self.roots = start.copy()
         s = self.roots.values
         self.partner = conjugate_partners(s)
         paired = self.partner != np.arange(s.shape[1])
+
+        # Still to be refined.
         self.active = active | active[np.arange(len(s))[:, None], self.partner]
-        self.tied = self.active & paired & (s.imag < 0)
-        self.free = self.active & ~paired & (s.imag != 0)
-        self.stalls, self.unrest = np.zeros(s.shape, int), np.zeros(s.shape)
-        self.blurred = np.zeros(s.shape, bool)
+        self.roots.error[self.active] = np.inf
+        # Copied from the partner, and not computed.
+        self.follows = self.active & paired & (s.imag < 0)
+        # Perhaps without an exact conjugate at the end.
+        self.asymmetric = self.active & ~paired & (s.imag != 0)
+        # With so much rounding error that it may stand for the root of a neighbour.
+        self.noisy = np.zeros(s.shape, bool)
+        self.stalls = np.zeros(s.shape, int)
+        self.step_over_gap = np.zeros(s.shape)
+
+    def run_symmetric(self, sweeps: int) -> None:
+        """Sweep with the conjugate pairs kept as they are."""
+        for _ in range(sweeps):
+            at = _Entries(*np.nonzero(self.active & ~self.follows))
+            if not at.rows.size:
+                return
+            self._advance(at)
+            self._copy_conjugates()
+
+    def run_free(self, sweeps: int) -> None:
+        """Sweep with each estimate on its own; those that never settle get no error."""
+        if not self.active.any():
+            return
+        self.asymmetric |= self.active
+        # Real or conjugate estimates would stay so by symmetry.
+        self._perturb(self.active)
+        for _ in range(sweeps):
+            at = _Entries(*np.nonzero(self.active))
+            if not at.rows.size:
+                return
+            step = self._advance(at)
+            if step.clustered.any():
+                # A cluster that has not converged may stand for distinct roots.
+                clustered = np.zeros(self.active.shape, bool)
+                clustered[at] = step.clustered
+                self._perturb(clustered & self.active)
         self.roots.error[self.active] = np.inf
 
-    def moving(self) -> tuple[Array, ...]:
-        return np.nonzero(self.active & ~self.tied)
-
-    def accept(self, sweep: _Sweep, at: tuple, tolerance: Array, credit: bool) -> None:
-        """Take the new estimates; retire those that are done, or have stopped gaining."""
-        ratio = sweep.step / sweep.gap
-        self.unrest[at] = ratio
-        left = _remaining(sweep, ratio, self.unrest.max(axis=1)[at[0]], credit)
-        floor = sweep.noise + 5 * LAST_BITS * sweep.scale + self.plane.spacing
-        goal = np.minimum(MARGIN * tolerance * sweep.scale, 0.01 * sweep.gap)
-        error, going = left + floor, left > np.maximum(goal, floor)
-        if going.any():
-            before = self.roots.error[at]
-            self.stalls[at] += (error > 0.9 * before) & (ratio < 0.01)
-            stuck = going & (self.stalls[at] > 4)
-            error, going = (
-                np.where(stuck, 2 * np.maximum(error, before), error),
-                going ^ stuck,
-            )
-        self.free[at] |= (self.roots.values[at].imag == 0) & (sweep.values.imag != 0)
-        self.roots.assign(at, Roots(sweep.values, error, sweep.velocity))
-        self.active[at] = going
-        self.blurred[at] = floor > np.where(
-            sweep.clustered, sweep.newton / 2, sweep.gap / 100
+    def reject_miscounted(self) -> Array:
+        """Mark the noisy estimates that fail the count, and make their errors infinite."""
+        wrong = miscounted(
+            self.equation, self.plane, self.gains, self.roots, self.noisy
         )
+        # A root that was only copied from its partner fails with it.
+        wrong |= np.take_along_axis(wrong, self.partner, axis=1) & ~self.asymmetric
+        self.roots.error[wrong] = np.inf
+        return wrong
 
-    def copy_conjugates(self) -> None:
-        at = np.nonzero(self.tied)
-        leader = at[0], self.partner[at]
-        for part in self.roots:
-            part[at] = part[leader].conj()
-        self.active[at] = self.tied[at] = self.active[leader]
+    def _advance(self, at: _Entries) -> _Step:
+        """Step some estimates, and retire those that are done or have stopped gaining."""
+        step = _step(self.equation, self.plane, self.gains, self.roots.values, at)
+        step_over_gap = step.length / step.gap
+        self.step_over_gap[at] = step_over_gap
+        remaining = _remaining_error(
+            step,
+            step_over_gap,
+            self.step_over_gap.max(axis=1)[at.rows],
+            self.equation.knows_noise,
+        )
+        rounding = step.noise + STEP_ROUNDING * step.scale + self.plane.spacing
+        error = remaining + rounding
 
-    def set_free(self) -> None:
-        self.tied[:] = False
-        self.free |= self.active
-        self.shake(*np.nonzero(self.active))
+        # Go on until the root is both accurate and told apart from its neighbour, or
+        # until only rounding is left.
+        goal = ITERATION_SHARE * self.tolerance[at.rows] * step.scale
+        goal = np.minimum(goal, WELL_SEPARATED * step.gap)
+        unfinished = remaining > np.maximum(goal, rounding)
+        if unfinished.any():
+            # A well separated root converges fast. If its steps do not shrink, they are
+            # noise that the equation has not reported, and they measure the error.
+            previous = self.roots.error[at]
+            separated = step_over_gap < WELL_SEPARATED
+            self.stalls[at] += separated & (error > STALLED * previous)
+            stuck = unfinished & (self.stalls[at] > MAX_STALLS)
+            error = np.where(stuck, 2 * np.maximum(error, previous), error)
+            unfinished &= ~stuck
 
-    def shake(self, rows: Array, columns: Array) -> None:
+        was_real = self.roots.values[at].imag == 0
+        self.asymmetric[at] |= was_real & (step.values.imag != 0)
+        self.roots.assign(at, Roots(step.values, error, step.velocity))
+        self.active[at] = unfinished
+        harmless = np.where(
+            step.clustered, step.newton_length / 2, WELL_SEPARATED * step.gap
+        )
+        self.noisy[at] = rounding > harmless
+        return step
+
+    def _copy_conjugates(self) -> None:
+        followers = _Entries(*np.nonzero(self.follows))
+        leaders = _Entries(followers.rows, self.partner[followers])
+        for array in self.roots:
+            array[followers] = array[leaders].conj()
+        self.active[followers] = self.active[leaders]
+        self.follows[followers] = self.active[leaders]
+
+    def _perturb(self, marked: Array) -> None:
         """Move estimates by a part of their error, each in a direction of its own."""
-        s, error = self.roots.values[rows, columns], self.roots.error[rows, columns]
-        size = np.minimum(0.3 * error, 0.1 * self.plane.scale(s))
-        turn = scattered(len(self.active.T))[columns] * self.active[rows, columns]
-        self.roots.values[rows, columns] = s + size * turn
+        at = _Entries(*np.nonzero(marked))
+        s = self.roots.values[at]
+        distance = np.minimum(0.3 * self.roots.error[at], 0.1 * self.plane.scale(s))
+        direction = scattered(marked.shape[1])[at.columns]
+        self.roots.values[at] = s + distance * direction
 
 
-def _trapped(equation: Equation, gains: Array, iteration: _Iteration) -> Array:
-    """Mark and distrust the estimates in a patch of noise that holds too few roots."""
-    roots = iteration.roots
-    trapped = miscounted(equation, iteration.plane, gains, roots, iteration.blurred)
-    trapped |= np.take_along_axis(trapped, iteration.partner, 1) & ~iteration.free
-    roots.error[trapped] = np.inf
-    return trapped
-
-
-def miscounted(
-    equation: Equation, plane: Plane, gains: Array, roots: Roots, suspect: Array
+def _remaining_error(
+    step: _Step, step_over_gap: Array, worst_step_over_gap: Array, knows_noise: bool
 ) -> Array:
-    """Mark the suspects about which there are more estimates than roots, or fewer.
-
-    Within its error, every point passes for a root. From outside, p'/p counts them:
-    at a distance r it is about (roots inside) / r, so times r it differs from the same
-    sum over the estimates by the number of roots that are missing.
-    """
-    s, error, _ = roots
-    wrong = suspect & np.isfinite(error)
-    if wrong.any():
-        at = np.nonzero(wrong)
-        offset = (30 * error[at] + NEGLIGIBLE * plane.scale(s[at])) * np.exp(2.7j)
-        x = s[at] + offset
-        with np.errstate(all="ignore"):
-            t = plane.fold(plane.off_centre(s))[at[0]]
-            expected = plane.stretch(x) * (1 / (plane.fold(x)[:, None] - t)).sum(axis=1)
-            excess = np.abs(
-                (equation.slopes(x, gains[at[0]]).by_root - expected) * offset
-            )
-        wrong[at] = ~(excess < 0.3)
-    return wrong
-
-
-def _remaining(sweep: _Sweep, ratio: Array, unrest: Array, credit: bool) -> Array:
-    """Estimate the distance to the root that is left after a step.
+    """Estimate the distance to the root that is left after a step, rounding aside.
 
     With e_i the error of estimate i, p'/p is the sum of 1 / (t_i - t_j + e_j), so the
     step removes e_i but for
 
         e_i^2 times the sum over j != i of e_j / (t_i - t_j)^2,
 
-    to leading order. The step stands for e_i, `unrest` bounds e_j / |t_i - t_j|, and
-    the crowding is the sum of 1 / |t_i - t_j|. So the step is multiplied by step times
-    crowding times unrest, and by 4 for safety. That `credit` is taken only where the
-    equation knows its own noise; elsewhere the whole step counts.
-
-    `ratio` is the step over the gap to the next estimate, and `unrest` its largest
-    value among all roots at that gain.
+    to leading order. The length of the step stands for e_i. The worst ratio of step to gap
+    at this gain bounds e_j / |t_i - t_j|, and the crowding is the sum of 1 / |t_i - t_j|.
+    A factor of 4 is added for safety. This saves the sweep that would confirm the root, so
+    it is used only if the equation knows its noise; otherwise the whole step counts.
     """
-    left = sweep.step
-    if credit:
-        left = left * np.minimum(
-            4 * left * sweep.crowding * unrest.clip(LEAST_UNREST, 1), 1
-        )
+    remaining = step.length
+    if knows_noise:
+        neighbour_error = worst_step_over_gap.clip(LEAST_NEIGHBOUR_ERROR, 1)
+        contraction = 4 * step.length * step.crowding * neighbour_error
+        remaining = step.length * np.minimum(contraction, 1)
+
     # Among close estimates a short step may be mere repulsion; Newton's is not.
-    left = np.where(ratio > 0.1, 2 * np.maximum(sweep.step, sweep.newton), left)
-    if sweep.clustered.any():
-        # A step from outside a cluster is the square of its width, over the distance.
-        width = np.maximum(sweep.step, np.sqrt(sweep.step * sweep.newton))
-        left = np.where(sweep.clustered, width, left)
-    return np.where(np.isfinite(left), left, np.inf)
+    cautious = 2 * np.maximum(step.length, step.newton_length)
+    remaining = np.where(step_over_gap > REPELLED, cautious, remaining)
+    if step.clustered.any():
+        # A step from outside a cluster misses its centre by the square of its width,
+        # over the distance. Newton's step stands for that distance.
+        width = np.maximum(step.length, np.sqrt(step.length * step.newton_length))
+        remaining = np.where(step.clustered, width, remaining)
+    return np.where(np.isfinite(remaining), remaining, np.inf)
 
 
-def _sweep(
-    equation: Equation, plane: Plane, gains: Array, s: Array, at: tuple[Array, ...]
-) -> _Sweep:
-    old = s[at]
-    probe = _probe(plane, s, at)
-    x, stretch = probe.x, plane.stretch(probe.x)
-    slopes = equation.slopes(x, gains[at[0]])
-    new = plane.stepped(
-        x, probe.multiplicity / (slopes.by_root / stretch - probe.repulsion)
-    )
-    velocity, length = -slopes.by_gain / slopes.by_root, np.abs(new - x)
-    real = (old.imag == 0) & (
-        np.abs(new.imag)
-        <= length * (0.1 + slopes.noise)
-        + BACKWARD_ERROR * np.abs(new - plane.time.dc_point)
-    )
-    new.imag[real] = velocity.imag[real] = 0
-    clustered, scale, size = probe.multiplicity > 1, plane.scale(new), np.abs(stretch)
-    step = np.where(clustered, np.abs(new - old), length)
-    # A root in a cluster, or nearer to the origin than any probe, is known only so well.
-    blur = np.where(clustered, 3 * CLUSTER * plane.grain(x), 0)
-    central = np.where(np.abs(old) < 2 * plane.least, 5 * plane.least, 0)
-    noise = slopes.noise * length + blur + central
+def _step(
+    equation: Equation, plane: Plane, gains: Array, estimates: Array, at: _Entries
+) -> _Step:
+    """Take Aberth's step from some of the estimates, which are (gains, roots)."""
+    old = estimates[at]
+    neighbours = _neighbours(plane, estimates, at)
+    x = neighbours.point
+    dt_ds = plane.fold_derivative(x)
+    slopes = equation.slopes(x, gains[at.rows])
+
+    # At a k-fold root p'/p is k / (t - root), so the step is k times as long.
+    deflated_slope = slopes.by_root / dt_ds - neighbours.repulsion
+    new = plane.stepped(x, neighbours.multiplicity / deflated_slope)
+    distance = np.abs(new - x)
+    # Along a branch p stays zero, so p_s ds + p_gain d gain = 0.
+    velocity = -slopes.by_gain / slopes.by_root
+
+    # A real estimate stays real, unless the step clearly leaves the axis.
+    off_axis = distance * (0.1 + slopes.noise)
+    off_axis += BACKWARD_ERROR * np.abs(new - plane.time.dc_point)
+    real = (old.imag == 0) & (np.abs(new.imag) <= off_axis)
+    new.imag[real] = 0
+    velocity.imag[real] = 0
+
+    # A cluster was evaluated from a distance, which is no part of its step.
+    clustered = neighbours.multiplicity > 1
+    length = np.where(clustered, np.abs(new - old), distance)
+    scale = plane.scale(new)
+
+    # A relative error of p changes the step in proportion. Beyond that, a root is not
+    # resolved within a cluster, or nearer to the origin than p can be evaluated.
+    in_cluster = np.where(clustered, 3 * CLUSTER_WIDTH * plane.grain(x), 0)
+    at_origin = np.where(np.abs(old) < 2 * plane.least, 5 * plane.least, 0)
+    noise = slopes.noise * distance + in_cluster + at_origin
+
+    # The equation is singular right at a root or an open-loop pole: try next to it.
     failed = ~np.isfinite(velocity + noise)
     if failed.any():
         scale[failed] = plane.scale(old[failed])
-        new[failed] = old[failed] + NOISE / 2 * scale[failed] - 2 * plane.spacing
-        step[failed], velocity[failed], noise[failed] = np.inf, 0, 0
-    gap, newton = 1 / (probe.nearest * size + TINY), 1 / np.abs(slopes.by_root)
-    # Seen from s, the fold into t bends on the scale of s itself.
-    crowding = probe.crowding * size + (1 / plane.grain(x) if plane.mirrored else 0)
-    return _Sweep(new, velocity, scale, step, newton, noise, gap, crowding, clustered)
+        new[failed] = old[failed] + ESCAPE_STEP * scale[failed] - 2 * plane.spacing
+        length[failed] = np.inf
+        velocity[failed] = 0
+        noise[failed] = 0
+
+    # Convert the distances to the neighbours from t to s.
+    magnification = np.abs(dt_ds)
+    gap = 1 / (neighbours.closeness * magnification + TINY)
+    crowding = neighbours.crowding * magnification
+    if plane.mirrored:
+        # The map from t back to s is not linear, and acts like one more neighbour.
+        crowding = crowding + 1 / plane.grain(x)
+    newton_length = 1 / np.abs(slopes.by_root)
+    return _Step(
+        new, velocity, scale, length, newton_length, noise, gap, crowding, clustered
+    )
 
 
-class _Probe(NamedTuple):
-    """Where to evaluate, for how many roots, and 1 / (t - t of the other roots).
+class _Neighbours(NamedTuple):
+    """Where to evaluate p for each estimate, and the other estimates as seen from there."""
 
-    Of the latter: the sum, the sum of the sizes, and the largest size.
-    """
-
-    x: Array
-    multiplicity: Array
-    repulsion: Array
-    crowding: Array
-    nearest: Array
+    point: Array
+    multiplicity: Array  # how many estimates step together, as one multiple root
+    repulsion: Array  # the sum of 1 / (t - t_j) over the others
+    crowding: Array  # the sum of 1 / |t - t_j|
+    closeness: Array  # the largest 1 / |t - t_j|
 
 
-def _probe(plane: Plane, s: Array, at: tuple[Array, ...]) -> _Probe:
-    x, s = plane.off_centre(plane.nudged(s[at])), plane.off_centre(s)
-    t = plane.fold(s)
-    probe = _Probe(x, np.ones(len(x)), np.empty_like(x), *np.empty((2, len(x))))
-    folded = plane.fold(x)
-    for part in chunks(len(x), len(t.T), 2**14):
-        inverse = t.T.take(at[0][part], axis=1)
-        np.subtract(folded[part], inverse, out=inverse)
-        np.reciprocal(inverse, out=inverse)
-        inverse[at[1][part], np.arange(len(inverse.T))] = 0
-        size = np.abs(inverse)
-        probe.repulsion[part], probe.crowding[part] = (
-            inverse.sum(axis=0),
-            size.sum(axis=0),
-        )
-        probe.nearest[part] = size.max(axis=0)
-    scale = plane.grain(x)
-    apart = probe.nearest * np.abs(plane.stretch(x)) * scale < 0.2 / CLUSTER
-    if not apart.all():
-        # Coincident estimates step as one multiple root, judged from a little way
+def _neighbours(plane: Plane, estimates: Array, at: _Entries) -> _Neighbours:
+    """Sum over the other estimates at the same gain, for each of the entries."""
+    x = plane.off_origin(plane.nudged(estimates[at]))
+    estimates = plane.off_origin(estimates)
+    t_of_x = plane.fold(x)
+    t = plane.fold(estimates)
+
+    repulsion = np.empty_like(x)
+    crowding = np.empty(len(x))
+    closeness = np.empty(len(x))
+    for part in chunks(len(x), t.shape[1], 2**14):
+        # terms[j, i] = 1 / (t_i - t_j), in place: this is the O(n^2) part of a sweep.
+        terms = t.T.take(at.rows[part], axis=1)
+        np.subtract(t_of_x[part], terms, out=terms)
+        np.reciprocal(terms, out=terms)
+        terms[at.columns[part], np.arange(terms.shape[1])] = 0  # leave out j = i
+        sizes = np.abs(terms)
+        repulsion[part] = terms.sum(axis=0)
+        crowding[part] = sizes.sum(axis=0)
+        closeness[part] = sizes.max(axis=0)
+
+    multiplicity = np.ones(len(x))
+    grain = plane.grain(x)
+    grain_over_gap = closeness * np.abs(plane.fold_derivative(x)) * grain
+    isolated = grain_over_gap < 0.2 / CLUSTER_WIDTH  # by five widths of a cluster
+    if not isolated.all():
+        # Coincident estimates step as one multiple root, evaluated from a little way
         # off: from there, too few roots inside the cluster show as a long step.
-        close = np.flatnonzero(~apart)
-        rows = at[0][close]
-        twins = np.abs(s[rows] - x[close, None]) <= CLUSTER * scale[close, None]
-        probe.multiplicity[close] = twins.sum(axis=1)
-        x[close] -= CLUSTER_PROBE * scale[close] * (probe.multiplicity[close] > 1)
-        inverse = np.where(twins, 0, 1 / (plane.fold(x[close, None]) - t[rows]))
-        probe.repulsion[close] = inverse.sum(axis=1)
-        probe.nearest[close] = np.abs(inverse).max(axis=1)
-    return probe
+        close = np.flatnonzero(~isolated)
+        rows = at.rows[close]
+        distance = np.abs(estimates[rows] - x[close, None])
+        members = distance <= CLUSTER_WIDTH * grain[close, None]
+        multiplicity[close] = members.sum(axis=1)
+        multiple = multiplicity > 1
+        x[multiple] -= CLUSTER_DISTANCE * grain[multiple]
+        terms = np.where(members, 0, 1 / (plane.fold(x[close, None]) - t[rows]))
+        repulsion[close] = terms.sum(axis=1)
+        closeness[close] = np.abs(terms).max(axis=1)
+    return _Neighbours(x, multiplicity, repulsion, crowding, closeness)

@@ -1,12 +1,23 @@
 """The characteristic equations in modal coordinates, where a root costs O(n).
 
-After one diagonalization of A, G(s) at many points is a product with the Cauchy
-matrix 1 / (s - pole). Each quantity carries an estimate of its own error, because
-the sum cancels badly at high relative degree and where A is nearly defective.
+With phi the open-loop polynomial, rho = 1 / gain, and G~(s) = G(-s)' or G(1/z)', they are
+
+    p = phi det(rho I + G)             under the feedback u = -gain y,
+    p = phi phi~ det(rho I + G~G)      for the LQR cost |y|^2 + rho |u|^2.
+
+Jacobi's formula, d log det M = trace(M^-1 dM), gives the gradient of log p by the entries
+of G. That gradient times dG/ds is the slope that Aberth's iteration needs, and its size
+times the error of G is the noise.
+
+A defective A has no modal form, so a feedback u = v - Kx first separates its poles. G is
+then the transfer matrix from v to y, and H, the one from v to u, takes the place of I.
+
+Matrices have the axes (row, column, point), or (row, column, side, point) where side 0 is
+s and side 1 is its mirror image.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,241 +26,232 @@ from ..linalg.stacks import equilibrated_inverse, inverse, product, trace
 from ..systems.diagonal_form import DiagonalForm, partial_fractions
 from ..systems.timebase import Timebase
 from ..tolerances import EPS, WEAK
+from .modal_sums import ModalTable, TransferValues, directional_pole_error
 from .roots import Slopes
 
-
-class _Value(NamedTuple):
-    """A transfer matrix, minus its derivative, and its errors, at s and at the mirrors.
-
-    The axes are (output, input, s or mirror, point).
-    """
-
-    value: Array
-    slope: Array
-    rounding: Array
-    from_A: Array
-
-
-class _Transfer:
-    """A modal system, tabulated for evaluation by matrix products."""
-
-    def __init__(self, modes: DiagonalForm) -> None:
-        def residues(c: Array, b: Array) -> Array:
-            return (c[:, None, :] * b.T).reshape(-1, len(b))
-
-        b, c = np.abs(modes.b), np.abs(modes.c)
-        rounding = residues(modes.c_error + EPS * c, b) + residues(c, modes.b_error)
-        self.modes, self.D = modes, modes.D[:, :, None, None]
-        self.residues = residues(modes.c, modes.b)
-        self.variances = np.vstack([c * modes.row, b.T * modes.column, rounding]) ** 2
-
-    def value(self, sums: Array, slopes: Array, variances: Array, sides: int) -> _Value:
-        p, m = self.D.shape[:2]
-        shape = p, m, sides, -1
-        spread = np.sqrt(variances)
-        from_A = spread[:p, None] * spread[p : p + m]
-        rest = (X.reshape(shape) for X in (slopes, spread[p + m :], from_A))
-        return _Value(sums.reshape(shape) + self.D, *rest)
-
-    def error_along(self, pull: Array, points: Array) -> Array:
-        """Return the error that A causes in the sum of `pull` times the entries.
-
-        Near a pole the error lies along its residue, and a root there may not feel it;
-        the errors of the single entries would be far too gloomy.
-        """
-        modes, (p, m) = self.modes, self.D.shape[:2]
-        near = np.abs(points[:, None] - modes.poles) ** -2
-        c, b = modes.c * modes.row, modes.b.T * modes.column
-        left, right = (
-            np.einsum("ik,jk->kij", X.conj(), X).reshape(len(X.T), -1) for X in (c, b)
-        )
-        X = np.moveaxis(pull.reshape(p, m, -1), 2, 0)
-        spread = (
-            (near @ left).reshape(-1, p, p)
-            @ X
-            @ (near @ right).reshape(-1, m, m).conj()
-        )
-        return np.sqrt(np.abs((spread * X.conj()).sum(axis=(1, 2)))).reshape(2, -1)
-
-
-class _Pulls(NamedTuple):
-    """The derivatives of log det by the entries of each term, and its rounding."""
-
-    inverse: Array
-    on_G: Array | None
-    rounding: Array
+# The directional error is the root of a sum that cancels, so it is itself uncertain by
+# this part of the errors of the single entries.
+DIRECTIONAL_ERROR_FLOOR = WEAK
 
 
 class ModalEquation:
-    """A characteristic equation phi det(...) = 0 whose terms are modal systems."""
+    """A characteristic equation whose terms are systems with the same modal form."""
 
     knows_noise = True
-    # At how many points a root is evaluated: itself, and perhaps its mirror.
-    sides = 1
+    # Whether it is an LQR equation that is evaluated without forming G~G.
+    unsquared = False
 
     def __init__(
-        self,
-        time: Timebase,
-        modes: DiagonalForm,
-        terms: dict[str, DiagonalForm],
-        squared: bool = True,
+        self, time: Timebase, modes: DiagonalForm, terms: list[DiagonalForm | None]
     ) -> None:
-        self.time, self.poles, self.squared = time, modes.poles, squared
-        self.m = modes.b.shape[1]
-        self.terms = {name: _Transfer(term) for name, term in terms.items()}
-        # The first rows serve phi.
-        own = np.ones(len(self.poles), complex), (modes.row * modes.column) ** 2
-        self.residues = np.vstack([own[0], *(t.residues for t in self.terms.values())])
-        self.variances = np.vstack(
-            [own[1], *(t.variances for t in self.terms.values())]
-        )
+        self.time = time
+        self.table = ModalTable(modes, terms)
+        self.identity = np.eye(modes.b.shape[1])[:, :, None]
 
     def slopes(self, s: Array, gains: Array) -> Slopes:
-        """Evaluate at pairs of a point and a gain."""
+        """Evaluate at the pairs (s[k], gains[k])."""
         parts = [
             self._slopes(s[part], 1 / gains[part])
-            for part in chunks(len(s), len(self.residues), 2**13)
+            for part in chunks(len(s), len(self.table.residues), 2**13)
         ]
-        return Slopes(*map(np.concatenate, zip(*parts))) if parts[1:] else parts[0]
-
-    def _sums(self, points: Array) -> tuple[Array, Array, Array]:
-        """Multiply the tables by the Cauchy matrix, in pieces that fit the cache."""
-        n, width = len(self.poles), min(len(points), max(2**14 // len(self.poles), 48))
-        sums, slopes = np.empty((2, len(self.residues), len(points)), complex)
-        variances = np.empty((len(self.variances), len(points)))
-        spare, spare_size = np.empty(n * width, complex), np.empty(n * width)
-        for part in chunks(len(points), 1, width):
-            count = n * len(points[part])
-            cauchy, size = (
-                spare[:count].reshape(n, -1),
-                spare_size[:count].reshape(n, -1),
-            )
-            np.subtract(points[part], self.poles[:, None], out=cauchy)
-            np.matmul(
-                self.residues, np.reciprocal(cauchy, out=cauchy), out=sums[:, part]
-            )
-            np.multiply(cauchy, cauchy, out=cauchy)
-            np.matmul(self.residues[1:], cauchy, out=slopes[1:, part])
-            np.matmul(self.variances, np.abs(cauchy, out=size), out=variances[:, part])
-        return sums, slopes, variances
-
-    def _values(self, points: Array) -> tuple[Array, Array, dict[str, _Value]]:
-        """Return phi'/phi, its noise, and the value of each term."""
-        sums, slopes, variances = self._sums(points)
-        values, i, j = {}, 1, 1
-        for name, term in self.terms.items():
-            rows, more = (
-                slice(i, i + len(term.residues)),
-                slice(j, j + len(term.variances)),
-            )
-            values[name] = term.value(
-                sums[rows], slopes[rows], variances[more], self.sides
-            )
-            i, j = rows.stop, more.stop
-        shape = self.sides, -1
-        return sums[0].reshape(shape), np.sqrt(variances[0]).reshape(shape), values
+        if len(parts) == 1:
+            return parts[0]
+        return Slopes(*map(np.concatenate, zip(*parts)))
 
     def _slopes(self, s: Array, rho: Array) -> Slopes:
         raise NotImplementedError
 
 
 class FeedbackEquation(ModalEquation):
-    """p = phi det(H / gain + G), where H is I unless a feedback has parted the modes."""
+    """p = phi det(rho H + G). Without H, it is I."""
+
+    def __init__(self, time: Timebase, G: DiagonalForm, H: DiagonalForm | None) -> None:
+        super().__init__(time, G, [G, H])
 
     def _slopes(self, s: Array, rho: Array) -> Slopes:
-        slope, noise, terms = self._values(s - self.time.dc_point)
-        G = terms["G"].value[:, :, 0]
-        effort = rho * (
-            terms["H"].value[:, :, 0] if "H" in terms else np.eye(self.m)[:, :, None]
-        )
-        X = inverse(effort + G)
-        for name, term in terms.items():
-            pull = X.swapaxes(0, 1)[:, :, None] * (rho if name == "H" else 1)
-            slope -= (pull * term.slope).sum(axis=(0, 1))
-            noise += (np.abs(pull) * (term.rounding + term.from_A)).sum(axis=(0, 1))
-        rounding = EPS * trace(np.abs(X), np.abs(effort) + np.abs(G))
-        return Slopes(slope[0], -trace(X, effort), 2 * (noise[0] + rounding))
+        slope, noise, (G, H) = self.table.evaluate((s - self.time.dc_point)[None])
+        assert G is not None
+        input_term = rho * (self.identity if H is None else H.value[:, :, 0])
+        M_inv = inverse(input_term + G.value[:, :, 0])
+
+        by_G = M_inv.swapaxes(0, 1)[:, :, None]
+        gradients = [(G, by_G)]
+        if H is not None:
+            gradients.append((H, by_G * rho))
+        for term, gradient in gradients:
+            slope -= _sum_of_entries(gradient * term.minus_derivative)
+            error = term.residue_error + term.pole_error
+            noise += _sum_of_entries(np.abs(gradient) * error)
+
+        size_M = np.abs(input_term) + np.abs(G.value[:, :, 0])
+        rounding = EPS * trace(np.abs(M_inv), size_M)
+        # Only the input term depends on the gain, and d rho / d log(gain) = -rho.
+        by_gain = -trace(M_inv, input_term)
+        return Slopes(slope[0], by_gain, 2 * (noise[0] + rounding))
+
+
+class _Inverse(NamedTuple):
+    """The inverse of M = W + G~G, and what follows from it."""
+
+    M_inv: Array
+    by_G: Array | None  # the gradient of log det M by G, on both sides
+    condition: Array  # the error of log det M, if each term is off by a relative 1
 
 
 class LqrEquation(ModalEquation):
-    """p = phi phi~ det(rho H~H + G~G + Y + Y~), with rho = 1 / gain.
+    """p = phi phi~ det(rho H~H + G~G + Y + Y~). Without H, it is I.
 
-    H is I unless a feedback was applied to make A diagonalizable. Y stands for the
-    part of a high-rank weight that has been split into partial fractions. If not
-    `squared`, G~G is never formed, which is slower but keeps the small singular
-    values of G; the error is then estimated more sharply too.
+    Y + Y~ stands for the part of a weight of high rank that has been split into partial
+    fractions; G or Y may be absent. If `unsquared`, G~G is never formed, which is slower
+    but keeps the small singular values of G; the error is then estimated more sharply too.
     """
 
-    sides = 2
+    def __init__(
+        self,
+        time: Timebase,
+        modes: DiagonalForm,
+        G: DiagonalForm | None,
+        Y: DiagonalForm | None,
+        H: DiagonalForm | None,
+        unsquared: bool = False,
+    ) -> None:
+        super().__init__(time, modes, [G, Y, H])
+        self.unsquared = unsquared
 
     def _slopes(self, s: Array, rho: Array) -> Slopes:
-        mirror, turn = ((1 - s) / s, -1 / s**2) if self.time.discrete else (-s, -1.0)
-        points = np.concatenate([s - self.time.dc_point, mirror])
-        slope, noise, terms = self._values(points)
-        G, H, Y = (terms[name].value if name in terms else None for name in "GHY")
-        effort = rest = rho * (np.eye(self.m)[:, :, None] if H is None else _gram(H))
+        # Both sides are measured from the DC point: the mirror image is 1/z - 1.
+        mirror = (1 - s) / s if self.time.discrete else -s
+        mirror_derivative = -1 / s**2 if self.time.discrete else -1.0
+        points = np.array([s - self.time.dc_point, mirror])
+        slope, noise, (G, Y, H) = self.table.evaluate(points)
+
+        # M = W + G~G.
+        input_term = rho * (self.identity if H is None else _para_gram(H.value))
+        W = input_term
         if Y is not None:
-            rest = rest + Y[:, :, 0] + Y[:, :, 1].swapaxes(0, 1)
-        X, on_G, rounding = (
-            _squared(rest, G) if self.squared or G is None else _unsquared(rest, G, rho)
-        )
-        both = np.stack([X.swapaxes(0, 1), X], axis=2)
-        pulls: dict[str, Any] = {"G": on_G, "Y": both}
+            W = W + Y.value[:, :, 0] + Y.value[:, :, 1].swapaxes(0, 1)
+        if G is None:
+            M_inv, by_G, condition = _invert_alone(W)
+        elif self.unsquared:
+            M_inv, by_G, condition = _invert_unsquared(W, G.value, rho)
+        else:
+            M_inv, by_G, condition = _invert_squared(W, G.value)
+
+        gradients = []
+        if G is not None and by_G is not None:
+            gradients.append((G, by_G))
+        if Y is not None:
+            gradients.append((Y, _gradient_of_sum(M_inv)))
         if H is not None:
-            pulls["H"] = product(H[:, :, ::-1], both) * rho
-            rounding += rho * trace(np.abs(X), _gram(np.abs(H)))
-        for name, term in terms.items():
-            slope -= (pulls[name] * term.slope).sum(axis=(0, 1))
-            error = term.rounding + term.from_A * (1 if self.squared else WEAK)
-            noise += (np.abs(pulls[name]) * error).sum(axis=(0, 1))
-            if not self.squared:
-                noise += 2 * self.terms[name].error_along(pulls[name], points)
-        noise = 2 * (noise[0] + noise[1] + EPS * rounding)
-        return Slopes(slope[0] + turn * slope[1], -trace(X, effort), noise)
+            gradients.append((H, _gradient_of_gram(H.value, M_inv) * rho))
+            condition += rho * trace(np.abs(M_inv), _para_gram(np.abs(H.value)))
+        for term, gradient in gradients:
+            slope -= _sum_of_entries(gradient * term.minus_derivative)
+            self._add_noise(noise, term, gradient, points)
+
+        return Slopes(
+            by_root=slope[0] + mirror_derivative * slope[1],
+            # Only the input term depends on the gain, and d rho / d log(gain) = -rho.
+            by_gain=-trace(M_inv, input_term),
+            noise=2 * (noise[0] + noise[1] + EPS * condition),
+        )
+
+    def _add_noise(
+        self, noise: Array, term: TransferValues, gradient: Array, points: Array
+    ) -> None:
+        """Add the error of log p that one term causes, in place."""
+        if self.unsquared:
+            error = term.residue_error + term.pole_error * DIRECTIONAL_ERROR_FLOOR
+            noise += _sum_of_entries(np.abs(gradient) * error)
+            noise += 2 * directional_pole_error(term.modes, gradient, points)
+        else:
+            error = term.residue_error + term.pole_error
+            noise += _sum_of_entries(np.abs(gradient) * error)
 
 
-def _gram(G: Array) -> Array:
+def _sum_of_entries(X: Array) -> Array:
+    return X.sum(axis=(0, 1))
+
+
+def _para_gram(G: Array) -> Array:
+    """Return G~G from G on both sides."""
     return product(G[:, :, 1].swapaxes(0, 1), G[:, :, 0])
 
 
-def _squared(rest: Array, G: Array | None) -> _Pulls:
-    if G is None:
-        X = inverse(rest)
-        return _Pulls(X, None, trace(np.abs(X), np.abs(rest)))
-    X = inverse(rest + _gram(G))
-    on_G = product(G[:, :, ::-1], np.stack([X.swapaxes(0, 1), X], axis=2))
-    return _Pulls(X, on_G, trace(np.abs(X), np.abs(rest) + _gram(np.abs(G))))
+def _gradient_of_sum(M_inv: Array) -> Array:
+    """Return the gradient of log det M by Y on both sides, where M contains Y + Y~."""
+    return np.stack([M_inv.swapaxes(0, 1), M_inv], axis=2)
 
 
-def _unsquared(rest: Array, G: Array, rho: Array) -> _Pulls:
-    m, root = len(rest), np.sqrt(rho)
-    top = np.concatenate([rest / root, -G[:, :, 1].swapaxes(0, 1)], axis=1)
-    bottom = np.concatenate([G[:, :, 0], np.eye(len(G))[:, :, None] * root], axis=1)
+def _gradient_of_gram(G: Array, M_inv: Array) -> Array:
+    """Return the gradient of log det M by G on both sides, where M contains G~G."""
+    # By the product rule, the gradient on each side has G on the other as a factor.
+    other_side = G[:, :, ::-1]
+    return product(other_side, _gradient_of_sum(M_inv))
+
+
+def _invert_alone(W: Array) -> _Inverse:
+    M_inv = inverse(W)
+    return _Inverse(M_inv, None, trace(np.abs(M_inv), np.abs(W)))
+
+
+def _invert_squared(W: Array, G: Array) -> _Inverse:
+    M_inv = inverse(W + _para_gram(G))
+    condition = trace(np.abs(M_inv), np.abs(W) + _para_gram(np.abs(G)))
+    return _Inverse(M_inv, _gradient_of_gram(G, M_inv), condition)
+
+
+def _invert_unsquared(W: Array, G: Array, rho: Array) -> _Inverse:
+    """Invert M = W + G~G through T = [[W / r, -G~], [G, r I]], with r = sqrt(rho).
+
+    The Schur complement of r I in T is M / r. So det T is det M times a power of r, and the
+    leading block of T^-1 is r M^-1.
+    """
+    inputs = slice(len(W))
+    outputs = slice(len(W), None)
+    r = np.sqrt(rho)
+    top = np.concatenate([W / r, -G[:, :, 1].swapaxes(0, 1)], axis=1)
+    bottom = np.concatenate([G[:, :, 0], np.eye(len(G))[:, :, None] * r], axis=1)
     T = np.concatenate([top, bottom])
-    X = equilibrated_inverse(T.transpose(2, 0, 1)).transpose(1, 2, 0)
-    on_G = np.stack([X[:m, m:].swapaxes(0, 1), -X[m:, :m]], axis=2)
-    return _Pulls(X[:m, :m] / root, on_G, trace(np.abs(X), np.abs(T)))
+    T_inv = equilibrated_inverse(T.transpose(2, 0, 1)).transpose(1, 2, 0)
+
+    # The gradient of log det T is the transpose of T^-1; take the blocks where G stands.
+    at_s = T_inv[inputs, outputs].swapaxes(0, 1)
+    at_mirror = -T_inv[outputs, inputs]
+    return _Inverse(
+        M_inv=T_inv[inputs, inputs] / r,
+        by_G=np.stack([at_s, at_mirror], axis=2),
+        condition=trace(np.abs(T_inv), np.abs(T)),
+    )
 
 
 def modal_equations(
     modes: DiagonalForm, time: Timebase, shifted: bool, mirrored: bool
 ) -> Iterator[ModalEquation]:
-    """Yield the forms of a modal system's equation, the fastest first.
+    """Yield the ways to write the equation of a modal system, the fastest first.
 
-    If `shifted`, its last m outputs are the true input.
+    If `shifted`, a feedback has separated the poles, and the last m outputs are those of H.
     """
     m = modes.b.shape[1]
-    effort = {"H": _outputs(modes, slice(-m, None))} if shifted else {}
-    G = _outputs(modes, slice(-m)) if shifted else modes
+    G = modes
+    H = None
+    if shifted:
+        p = len(modes.c) - m
+        G = _outputs(modes, slice(p))
+        H = _outputs(modes, slice(p, None))
     if not mirrored:
-        yield FeedbackEquation(time, modes, {"G": G} | effort)
+        yield FeedbackEquation(time, G, H)
         return
+
+    # Y is m by m however many outputs G has, so with many of them it is the cheaper.
     many_outputs = len(G.c) > 2 * m + 2
     if many_outputs:
-        yield LqrEquation(time, modes, partial_fractions(G, time) | effort)
-    yield LqrEquation(time, modes, {"G": G} | effort)
+        split = partial_fractions(G, time)
+        yield LqrEquation(time, modes, split.get("G"), split["Y"], H)
+    yield LqrEquation(time, modes, G, None, H)
+    # With one input G has one singular value, and squaring loses no smaller one.
     if m > 1 and not many_outputs:
-        yield LqrEquation(time, modes, {"G": G} | effort, squared=False)
+        yield LqrEquation(time, modes, G, None, H, unsquared=True)
 
 
 def _outputs(modes: DiagonalForm, rows: slice) -> DiagonalForm:

@@ -1,30 +1,51 @@
-"""The pencil whose eigenvalues are the poles at one gain, and two ways to find them.
+"""The matrix pencil whose eigenvalues are the closed-loop poles at one gain.
 
-It keeps inputs and outputs as unknowns, so it forms neither C'C nor BB', and its
-entries are the user's own numbers.
+Eliminating the inputs and outputs would give the Hamiltonian matrix, or A - gain BC. The
+pencil keeps them as unknowns, so it forms neither C'C nor BB', and its entries are the
+user's own numbers. It serves two methods: `Pencil.eigenroots` finds all poles from one
+eigenvalue decomposition, and `Pencil.slopes` lets Aberth's iteration refine single ones.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Array, chunks, conjugate_partners
 from ..linalg.stacks import equilibrated_inverse, grading
 from ..systems.system import System
-from ..tolerances import EPS, GOOD_ENOUGH, LAST_BITS, LOST, MAX_RANGE, TINY
+from ..tolerances import EPS, GOOD_ENOUGH, LAST_BITS, MAX_RANGE, TINY
 from .roots import Plane, Roots, Slopes
 
-# As z - 1, an arbitrary real point outside the unit circle: pencils are inverted there.
+# The value of z - 1 at which a discrete pencil is inverted. It is an arbitrary real point
+# outside the unit circle, and so unlikely to be an eigenvalue.
 SHIFT = -2.3247
+# With a larger relative error, the eigenvectors are too poor for first-order formulas.
+FIRST_ORDER_LIMIT = 1e-3
+# So many matrix entries are factored in one batch, which bounds the memory.
+BATCH_ENTRIES = 2**17
+
+
+class _Reduced(NamedTuple):
+    """The pencil without its algebraic unknowns, as a stack of matrices Z.
+
+    With d = s - dc_point, the reduced pencil is d L - P. If L is the identity, Z is P, and
+    has the eigenvalues d. Otherwise Z is (P - SHIFT L)^-1 P, and has the eigenvalues
+    d / (d - SHIFT).
+    """
+
+    Z: Array
+    algebraic_inverse: Array  # the inverse of the block that was eliminated
+    shifted_inverse: Array | None  # (P - SHIFT L)^-1, if it was needed
 
 
 @dataclass(frozen=True, eq=False)
 class Pencil:
     """T(s, gain) = sL - P + E / gain, where E is I on the `inputs` and zero elsewhere.
 
-    The unknowns are the n states, the n costates if the plane is mirrored, and then
-    the algebraic ones.
+    The unknowns are the n states, the n costates if the plane is mirrored, and then the
+    algebraic ones, in whose columns L is zero.
     """
 
     L: Array
@@ -32,6 +53,7 @@ class Pencil:
     n: int
     inputs: slice
     plane: Plane
+    # The noise of `slopes` is too rough an estimate to save the confirming step.
     knows_noise = False
 
     @property
@@ -46,174 +68,272 @@ class Pencil:
         diagonal[self.inputs] = 1
         return diagonal
 
+    @property
+    def _is_symplectic(self) -> bool:
+        """Whether it is a discrete LQR pencil, the one kind in which L holds A and B."""
+        return self.plane.mirrored and self.plane.time.discrete
+
     @cached_property
-    def _about_rest(self) -> Array:
-        """P - L in discrete time, for T = (z - 1) L - (P - L): the delta form."""
+    def _P_about_dc(self) -> Array:
+        """P, or P - L in discrete time, where zL - P = (z - 1) L - (P - L).
+
+        This delta form keeps the digits of z - 1 for the slow poles.
+        """
         return self.P - self.plane.time.dc_point * self.L
 
-    def _centred(self, s: Array) -> tuple[Array, Array]:
-        """Return offsets from the nearer of the origin and rest, and P about that point."""
-        if not self.plane.time.discrete:
-            return s, self.P[None]
-        slow = s.real > 0.5
-        return s - slow, np.where(slow[:, None, None], self._about_rest, self.P)
+    # The characteristic equation det T = 0
 
     def slopes(self, s: Array, gains: Array) -> Slopes:
-        """Differentiate log det T through a pivoted LU: slow, and the most accurate."""
+        """Differentiate log det T at the pairs (s[k], gains[k]), at O(n^3) each.
+
+        Jacobi's formula is d log det T = trace(T^-1 dT). The inverse comes from a pivoted
+        LU, which keeps the zeros of the data. It is NaN where T is exactly singular.
+        """
         parts = [
             self._slopes(s[part], gains[part])
-            for part in chunks(len(s), self.P.size, 2**17)
+            for part in chunks(len(s), self.P.size, BATCH_ENTRIES)
         ]
         by_root, by_gain, noise = map(np.concatenate, zip(*parts))
-        if self.plane.mirrored and self.plane.time.discrete:
-            by_root -= self.n / s  # det T is z^n p(z)
+        if self._is_symplectic:
+            by_root -= self.n / s  # det T is z^n times the polynomial in t
         return Slopes(by_root, by_gain, noise)
 
     def _slopes(self, s: Array, gains: Array) -> Slopes:
-        # Real arithmetic costs a quarter.
-        offset, P = self._centred(s if s.imag.any() else s.real)
-        T, index = offset[:, None, None] * self.L - P, np.flatnonzero(self.E)
-        T[:, index, index] += 1 / gains[:, None]
-        X = equilibrated_inverse(T).swapaxes(1, 2)
-        on_inputs = X[:, index, index] / gains[:, None]
-        terms = np.abs(X) * (np.abs(P) + np.abs(offset)[:, None, None] * np.abs(self.L))
-        noise = EPS * (terms.sum(axis=(1, 2)) + np.abs(on_inputs).sum(axis=1))
-        # Pivoting may do more harm than rounding the entries does: trace(XT) shows it.
-        noise += np.abs(np.einsum("kij,kij->k", X, T) - len(self.L))
-        by_root = np.einsum("kij,ij->k", X, self.L)
-        return Slopes(by_root + 0j, 0j - on_inputs.sum(axis=1), noise)
+        if not s.imag.any():
+            s = s.real  # real arithmetic costs a quarter
+        offset, P = self._about_nearer_centre(s)
+        inputs = np.flatnonzero(self.E)
+        T = offset[:, None, None] * self.L - P
+        T[:, inputs, inputs] += 1 / gains[:, None]
 
-    def _eliminated(self, gains: Array) -> tuple[Array, Array, Array]:
-        """Return the inverse of the algebraic block; L and P, about rest, without it."""
-        k = self.dynamic
-        block = np.diag(self.E[k:]) / gains[:, None, None] - self.P[k:, k:]
-        inverse = equilibrated_inverse(block)
-        feed = self.P[:k, k:] @ inverse
-        L, P = (X[:k, :k] + feed @ X[k:, :k] for X in (self.L, self._about_rest))
-        return inverse, L, P
+        # The gradient of log det T by the entries of T.
+        gradient = equilibrated_inverse(T).swapaxes(1, 2)
+        by_root = np.einsum("kij,ij->k", gradient, self.L)
+        input_terms = gradient[:, inputs, inputs] / gains[:, None]
+        by_gain = -input_terms.sum(axis=1)
 
-    def _standard_form(self, L: Array, P: Array) -> tuple[Array, Array | None]:
-        """Return one matrix with the eigenvectors, and the matrix it was divided by."""
-        if not (self.plane.mirrored and self.plane.time.discrete):
-            return P, None
-        divisor = equilibrated_inverse(P - SHIFT * L)
-        return divisor @ P, divisor
+        # Each term of each entry of T is off by one rounding.
+        size = np.abs(P) + np.abs(offset)[:, None, None] * np.abs(self.L)
+        condition = (np.abs(gradient) * size).sum(axis=(1, 2))
+        noise = EPS * (condition + np.abs(input_terms).sum(axis=1))
+        # The elimination may do more harm than that: trace(T^-1 T) shows it.
+        noise += np.abs(np.einsum("kij,kij->k", gradient, T) - len(self.L))
+        return Slopes(by_root.astype(complex), by_gain.astype(complex), noise)
 
-    def _poles_among(self, values: Array, shifted: bool) -> tuple[Array, Array]:
-        """Return the poles among the eigenvalues of the standard form, and where."""
-        values = np.asarray(values, complex)
-        if shifted:
-            values = SHIFT * values / np.where(values == 1, 1 / MAX_RANGE, values - 1)
-        values = values + self.plane.time.dc_point
-        order = np.argsort(self.plane.time.growth(values), axis=1)[:, : self.n]
-        return np.take_along_axis(values, order, axis=1), order
+    def _about_nearer_centre(self, s: Array) -> tuple[Array, Array]:
+        """Return s - c and P - cL, where c is the nearer of the origin and the DC point."""
+        if not self.plane.time.discrete:
+            return s, self.P[None]
+        slow = s.real > 0.5
+        offset = np.where(slow, s - 1, s)
+        return offset, np.where(slow[:, None, None], self._P_about_dc, self.P)
+
+    # The eigenvalues
 
     def estimates(self, gains: Array) -> Array:
-        """Return the poles from eigenvalues alone, with no word on their accuracy."""
+        """Return the poles, as (gains, n), from eigenvalues alone and without errors."""
         with np.errstate(all="ignore"):
-            Z, divisor = self._standard_form(*self._eliminated(gains)[1:])
-            values = np.linalg.eigvals(np.where(np.isfinite(Z), Z, 0))
-        return self._poles_among(values, divisor is not None)[0]
+            eigenvalues = np.linalg.eigvals(_finite(self._reduced(gains).Z))
+        poles, _ = self._poles_among(eigenvalues)
+        return poles
 
     def eigenroots(self, gains: Array) -> Roots:
-        """Return the poles from eigenvalues, checked by their residuals in T."""
+        """Return the poles from eigenvalues, corrected by their residuals in T.
+
+        The reduction to a standard eigenvalue problem squares B and C, so at extreme gains
+        it loses the slow poles. Their errors show that.
+        """
         with np.errstate(all="ignore"):
             parts = [
                 self._best_eigenroots(gains[part])
-                for part in chunks(len(gains), self.P.size, 2**17)
+                for part in chunks(len(gains), self.P.size, BATCH_ENTRIES)
             ]
         return Roots(*map(np.concatenate, zip(*parts)))
 
     def _best_eigenroots(self, gains: Array) -> Roots:
-        """Try again, graded, where most roots are lost: balancing may have stalled."""
+        """Use LAPACK's balancing, or grading at the gains where that does better."""
         roots = self._eigenroots(gains, graded=False)
-        found = self.plane.is_within(roots, GOOD_ENOUGH).mean(axis=1)
-        if (rows := np.flatnonzero(found < 0.5)).size:
-            new = self._eigenroots(gains[rows], graded=True)
-            better = self.plane.is_within(new, GOOD_ENOUGH).mean(axis=1) > found[rows]
-            roots.assign(rows[better], new.rows(better))
+        accurate = self.plane.is_within(roots, GOOD_ENOUGH).mean(axis=1)
+        # Where most roots are inaccurate, balancing may have stalled on a chain of states.
+        rows = np.flatnonzero(accurate < 0.5)
+        if rows.size:
+            graded = self._eigenroots(gains[rows], graded=True)
+            now_accurate = self.plane.is_within(graded, GOOD_ENOUGH).mean(axis=1)
+            better = now_accurate > accurate[rows]
+            roots.assign(rows[better], graded.rows(better))
         return roots
 
     def _eigenroots(self, gains: Array, graded: bool) -> Roots:
         s, right, left = self._eigenvectors(gains, graded)
-        E = self.E[:, None] / gains[:, None, None]
-        offset, P = s[:, None] - self.plane.time.dc_point, self._about_rest
-        residual = (self.L @ right) * offset - P @ right + E * right
+
+        # The residuals T(s_j) v_j, and what rounding alone would leave of w_j' T v_j.
+        P = self._P_about_dc
+        E_over_gain = self.E[:, None] / gains[:, None, None]
+        offset = s[:, None] - self.plane.time.dc_point
+        residual = (self.L @ right) * offset - P @ right + E_over_gain * right
         size = np.abs(right)
         terms = (np.abs(self.L) @ size) * np.abs(offset) + np.abs(P) @ size
-        noise = EPS * np.einsum("kij,kji->ki", np.abs(left), terms + E * size)
-        # To first order the diagonal is the error; the rest acts at second order.
+        terms = terms + E_over_gain * size
+        noise = EPS * np.einsum("kij,kji->ki", np.abs(left), terms)
+
+        # In the basis of the computed vectors, the residuals perturb diag(s) by
+        # c_ij = w_i' T(s_j) v_j. To first order, s_i is too large by c_ii. Each other pole
+        # moves it by c_ij c_ji / (s_i - s_j), or by sqrt(c_ij c_ji) if the two coincide.
+        # The term j = i of the sum is |c_ii|, so the error includes the whole correction.
         coupling = left @ residual
-        correction = np.einsum("kii->ki", coupling).copy()
-        product = np.abs(coupling * coupling.swapaxes(1, 2))
-        distance = np.abs(s[:, None] - s[:, :, None]) + np.sqrt(product) + TINY
-        error = noise + (product / distance).sum(axis=2)
+        correction = np.einsum("kii->ki", coupling)
+        strength = np.abs(coupling * coupling.swapaxes(1, 2))
+        distance = np.abs(s[:, None] - s[:, :, None]) + np.sqrt(strength) + TINY
+        error = noise + (strength / distance).sum(axis=2)
         if self.plane.mirrored:
-            # This near the boundary, a mirror may have been taken for another root.
-            error[
-                ~(self.plane.time.growth(s) < -4 * error - 2 * LAST_BITS * np.abs(s))
-            ] = np.inf
+            # This near the boundary, a mirror image may have been taken for another root.
+            margin = 4 * error + 2 * LAST_BITS * np.abs(s)
+            clearly_stable = self.plane.time.growth(s) < -margin
+            error[~clearly_stable] = np.inf
         error = np.where(np.isfinite(error), error + EPS * np.abs(s), np.inf)
-        velocity = np.einsum("kij,kji->ki", left, E * right)
+
+        # From w' dT v = 0, with dT = L ds - (E / gain) d log(gain) and w'Lv = 1.
+        velocity = np.einsum("kij,kji->ki", left, E_over_gain * right)
+
+        usable = error < FIRST_ORDER_LIMIT * self.plane.scale(s)
         partner = conjugate_partners(s)
-        correction, velocity = (
-            (x + np.take_along_axis(x, partner, axis=1).conj()) / 2
-            for x in np.where(
-                error < LOST * self.plane.scale(s), [correction, velocity], 0
-            )
-        )
+        correction = _conjugate_mean(np.where(usable, correction, 0), partner)
+        velocity = _conjugate_mean(np.where(usable, velocity, 0), partner)
         return Roots(s - correction, error, velocity)
 
     def _eigenvectors(self, gains: Array, graded: bool) -> tuple[Array, Array, Array]:
-        """Return the poles with right and left vectors of T, scaled to w'Lv = 1."""
-        k = self.dynamic
-        inverse, L, P = self._eliminated(gains)
-        Z, divisor = self._standard_form(L, P)
-        d = grading(Z)[:, :, None] if graded else np.ones((1, k, 1))
-        Z = Z * d.mT / d
-        values, V = np.linalg.eig(np.where(np.isfinite(Z), Z, 0))
-        s, order = self._poles_among(values, divisor is not None)
-        left = np.take_along_axis(equilibrated_inverse(V), order[:, :, None], axis=1)
-        right = np.take_along_axis(V, order[:, None, :], axis=2).astype(complex)
-        right, left = right * d, left / d.mT
+        """Return the poles with right and left null vectors of T, scaled to w'Lv = 1.
+
+        The shapes are (gains, n), (gains, unknowns, n) and (gains, n, unknowns).
+        """
+        Z, algebraic_inverse, shifted_inverse = self._reduced(gains)
+        scaling = grading(Z)[:, :, None] if graded else np.ones((1, self.dynamic, 1))
+        eigenvalues, V = np.linalg.eig(_finite(Z * scaling.mT / scaling))
+        s, chosen = self._poles_among(eigenvalues)
         offset = s - self.plane.time.dc_point
-        if divisor is not None:
-            left = left @ divisor * (offset - SHIFT)[:, :, None]
-        drive = (
-            self._about_rest[k:, :k] @ right
-            - (self.L[k:, :k] @ right) * offset[:, None]
-        )
-        right = np.concatenate([right, inverse @ drive], axis=1)
-        left = np.concatenate([left, left @ self.P[:k, k:] @ inverse], axis=2)
+
+        right = np.take_along_axis(V, chosen[:, None, :], axis=2).astype(complex)
+        right = right * scaling
+        left = np.take_along_axis(equilibrated_inverse(V), chosen[:, :, None], axis=1)
+        left = left / scaling.mT
+        if shifted_inverse is not None:
+            # A left vector of Z times (P - SHIFT L)^-1 is one of the pencil, with
+            # 1 = w'(P - SHIFT L) v = (offset - SHIFT) w'Lv.
+            left = left @ shifted_inverse * (offset - SHIFT)[:, :, None]
+
+        # The algebraic rows of Tv = 0 and columns of w'T = 0 give the other unknowns.
+        dynamic = slice(self.dynamic)
+        algebraic = slice(self.dynamic, None)
+        forcing = self._P_about_dc[algebraic, dynamic] @ right
+        forcing = forcing - (self.L[algebraic, dynamic] @ right) * offset[:, None]
+        right_algebraic = algebraic_inverse @ forcing
+        left_algebraic = left @ self.P[dynamic, algebraic] @ algebraic_inverse
+        right = np.concatenate([right, right_algebraic], axis=1)
+        left = np.concatenate([left, left_algebraic], axis=2)
         return s, right, left.astype(complex)
+
+    def _reduced(self, gains: Array) -> _Reduced:
+        """Eliminate the algebraic unknowns, by the Schur complement of their block."""
+        dynamic = slice(self.dynamic)
+        algebraic = slice(self.dynamic, None)
+        block = np.diag(self.E[algebraic]) / gains[:, None, None]
+        algebraic_inverse = equilibrated_inverse(block - self.P[algebraic, algebraic])
+        multiplier = self.P[dynamic, algebraic] @ algebraic_inverse
+
+        def complement(X: Array) -> Array:
+            return X[dynamic, dynamic] + multiplier @ X[algebraic, dynamic]
+
+        P = complement(self._P_about_dc)
+        if not self._is_symplectic:
+            return _Reduced(P, algebraic_inverse, None)
+
+        # L is singular if A is, as with a delay, so it cannot be the one to invert.
+        shifted_inverse = equilibrated_inverse(P - SHIFT * complement(self.L))
+        return _Reduced(shifted_inverse @ P, algebraic_inverse, shifted_inverse)
+
+    def _poles_among(self, eigenvalues: Array) -> tuple[Array, Array]:
+        """Return the n most stable roots for the eigenvalues of Z, and their indices."""
+        offset = np.asarray(eigenvalues, complex)
+        if self._is_symplectic:
+            # The eigenvalue 1 stands for z = infinity, the mirror image of z = 0.
+            divisor = np.where(offset == 1, 1 / MAX_RANGE, offset - 1)
+            offset = SHIFT * offset / divisor
+        roots = offset + self.plane.time.dc_point
+        chosen = np.argsort(self.plane.time.growth(roots), axis=1)[:, : self.n]
+        return np.take_along_axis(roots, chosen, axis=1), chosen
+
+
+def _finite(Z: Array) -> Array:
+    """Replace what LAPACK would refuse by zeros; the residuals then reject the result."""
+    return np.where(np.isfinite(Z), Z, 0)
+
+
+def _conjugate_mean(x: Array, partner: Array) -> Array:
+    """Make x exactly conjugate on each pair of roots, and real on each real root."""
+    return (x + np.take_along_axis(x, partner, axis=1).conj()) / 2
 
 
 def lqr_pencil(system: System, plane: Plane) -> Pencil:
-    """Return the pencil in (x, costate, u, y) of the cost |y|^2 + |u|^2 / gain."""
-    (A, B, C, D), n, m = system, system.n, system.m
-    x, costate = slice(n), slice(n, 2 * n)
-    u, y = slice(2 * n, 2 * n + m), slice(2 * n + m, None)
-    L, P = np.zeros((2, *[2 * n + m + system.p] * 2))
-    L[x, x], P[x, x], P[x, u] = np.eye(n), A, B
-    P[costate, y], P[u, y] = -C.T, -D.T
-    P[y, x], P[y, u], P[y, y] = C, D, -np.eye(system.p)
+    """Return the pencil in (x, q, u, y) for the cost |y|^2 + |u|^2 / gain.
+
+    With q the costate, its rows are the conditions for an optimum:
+
+        s x = Ax + Bu                      z x = Ax + Bu
+        s q = -A'q - C'y                   z A'q = q - C'y
+        0 = u / gain + B'q + D'y           0 = u / gain + z B'q + D'y
+        y = Cx + Du                        y = Cx + Du
+    """
+    A, B, C, D = system
+    n = system.n
+    size = 2 * n + system.m + system.p
+    x = slice(n)
+    q = slice(n, 2 * n)
+    u = slice(2 * n, 2 * n + system.m)
+    y = slice(2 * n + system.m, size)
+    L = np.zeros((size, size))
+    P = np.zeros((size, size))
+
+    L[x, x] = np.eye(n)
+    P[x, x] = A
+    P[x, u] = B
+
     if plane.time.discrete:
-        L[costate, costate], P[costate, costate], L[u, costate] = A.T, np.eye(n), B.T
+        L[q, q] = A.T
+        P[q, q] = np.eye(n)
+        L[u, q] = B.T
     else:
-        L[costate, costate], P[costate, costate], P[u, costate] = np.eye(n), -A.T, -B.T
+        L[q, q] = np.eye(n)
+        P[q, q] = -A.T
+        P[u, q] = -B.T
+    P[q, y] = -C.T
+    P[u, y] = -D.T
+
+    P[y, x] = C
+    P[y, u] = D
+    P[y, y] = -np.eye(system.p)
     return Pencil(L, P, n, u, plane)
 
 
 def weighted_pencil(system: System, W: Array, plane: Plane) -> Pencil:
-    """Return the pencil in (x, costate, u) of any weight W on (x, u); it has no gain."""
-    n, size = system.n, 2 * system.n + system.m
-    bare = lqr_pencil(system._replace(C=system.C[:0], D=system.D[:0]), plane)
-    bare.P[n:, np.r_[:n, 2 * n : size]] = -W
-    return Pencil(bare.L, bare.P, n, slice(0), plane)
+    """Return the pencil in (x, q, u) for a weight W on (x, u), which may be indefinite.
+
+    It is `lqr_pencil` with W [x; u] in place of [C'y; D'y + u / gain], so it has no gain.
+    """
+    n = system.n
+    without_outputs = system._replace(C=system.C[:0], D=system.D[:0])
+    pencil = lqr_pencil(without_outputs, plane)
+    q_and_u = slice(n, None)
+    x_and_u = np.concatenate([np.arange(n), 2 * n + np.arange(system.m)])
+    pencil.P[q_and_u, x_and_u] = -W
+    return Pencil(pencil.L, pencil.P, n, slice(0), plane)
 
 
 def feedback_pencil(loop: System, plane: Plane) -> Pencil:
-    """Return the pencil in (x, u) of a square loop under u = -gain y."""
+    """Return the pencil in (x, u) for a square loop under u = -gain y.
+
+    Its rows are s x = Ax + Bu and 0 = u / gain + Cx + Du.
+    """
     A, B, C, D = loop
-    L = np.diag(np.arange(loop.n + loop.m) < loop.n).astype(float)
-    return Pencil(L, np.block([[A, B], [-C, -D]]), loop.n, slice(loop.n, None), plane)
+    L = np.diag(np.concatenate([np.ones(loop.n), np.zeros(loop.m)]))
+    P = np.block([[A, B], [-C, -D]])
+    return Pencil(L, P, loop.n, slice(loop.n, None), plane)
