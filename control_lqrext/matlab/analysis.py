@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,15 +15,7 @@ from ..synthesis.assignment import assign_eigenstructure
 from ..synthesis.harvey_stein import harvey_stein
 from ..synthesis.ialsf import ialsf as _ialsf
 from ..synthesis.inverse import inverse_lqr
-from .arguments import Argument, split
-
-
-def _locus(args: tuple[Any, ...], discrete: bool, plot: bool) -> tuple[Array, Array]:
-    plant, (Q, R, rho) = split(args, 2, 3, discrete)
-    locus = lqr_locus_map(plant, Q, R, rho=rho)
-    if plot:
-        lqr_locus_plot(locus, mirror=True)
-    return np.array(locus.loci), np.array(locus.rho)
+from .arguments import Argument, parse
 
 
 def srlocus(*args: Argument, plot: bool = True) -> tuple[Array, Array]:
@@ -55,6 +47,15 @@ def rrlocus(*args: Argument, plot: bool = True) -> tuple[Array, Array]:
     return _locus(args, discrete=True, plot=plot)
 
 
+def _locus(args: Sequence[Argument], discrete: bool, plot: bool) -> tuple[Array, Array]:
+    plant, (Q, R, rho) = parse(args, matrices=2, further=3, discrete=discrete)
+    locus = lqr_locus_map(plant, Q, R, rho=rho)
+    if plot:
+        lqr_locus_plot(locus, mirror=True)
+    # The arrays of the result are read-only, so return copies.
+    return np.array(locus.loci), np.array(locus.rho)
+
+
 def lqrmargin(
     *args: Argument,
 ) -> tuple[tuple[float, float], float, tuple[float, float], float]:
@@ -70,8 +71,8 @@ def lqrmargin(
     >>> round(Gm[0], 9), Gm[1], round(Pm, 6)
     (0.5, inf, 60.0)
     """
-    plant, weights = split(args, 2, 3)
-    achieved = lqr_margins(plant, *weights).achieved
+    plant, (Q, R, N) = parse(args, matrices=2, further=3)
+    achieved = lqr_margins(plant, Q, R, N).achieved
     return (
         achieved.gain,
         achieved.phase,
@@ -92,22 +93,19 @@ def lqrasymp(*args: Argument) -> tuple[Array, Array, Array, Array]:
     >>> lqrasymp("0 1; 0 0", "0; 1", "1 0; 0 0", 1)[1].tolist()
     [2]
     """
-    plant, weights = split(args, 2, 2)
-    result = lqr_asymptotes(plant, *weights)
-    orders, gains, directions = (
-        np.array([getattr(pattern, name) for pattern in result.patterns])
-        for name in ("order", "gain", "direction")
-    )
-    return (
-        np.array(result.finite_poles),
-        orders,
-        gains,
-        directions.reshape(-1, plant.m).T,
-    )
+    plant, (Q, R) = parse(args, matrices=2, further=2)
+    asymptotes = lqr_asymptotes(plant, Q, R)
+    patterns = asymptotes.patterns
+    orders = np.array([pattern.order for pattern in patterns])
+    gains = np.array([pattern.gain for pattern in patterns])
+    directions = np.array([pattern.direction for pattern in patterns])
+    # The reshape gives N its m rows even if there are no patterns.
+    N = directions.reshape(len(patterns), plant.m).T
+    return np.array(asymptotes.finite_poles), orders, gains, N
 
 
 def eigassign(*args: Argument) -> tuple[Array, Array]:
-    """``K, X = eigassign(A, B, p, Xd)``: as ``place``, with wished eigenvectors.
+    """``K, X = eigassign(A, B, p, Xd)``: as ``place``, with desired eigenvectors.
 
     `Xd` is optional, and has NaN for free entries. `X` holds the achieved vectors.
 
@@ -117,8 +115,8 @@ def eigassign(*args: Argument) -> tuple[Array, Array]:
     >>> eigassign("0 1; 0 0", "0; 1", [-1, -2])[0].round(9)
     array([[2., 3.]])
     """
-    plant, wishes = split(args, 2, 2)
-    design = assign_eigenstructure(plant, *wishes)
+    plant, (poles, vectors) = parse(args, matrices=2, further=2)
+    design = assign_eigenstructure(plant, poles, vectors)
     return design.K, design.vectors
 
 
@@ -133,14 +131,24 @@ def hsweights(*args: Argument) -> tuple[Array, Array, Array]:
     >>> hsweights("0 1; 0 0", "0; 1", [-3])[2].round(9)
     array([[3., 1.]])
     """
-    plant, (poles, vectors, *rest) = split(args, 2, 6)
-    options = dict(zip(("gains", "directions", "orders", "split"), rest))
-    design = harvey_stein(plant, [] if poles is None else poles, vectors, **options)
+    plant, further = parse(args, matrices=2, further=6)
+    poles, vectors, gains, directions, orders, split = further
+    design = harvey_stein(
+        plant,
+        [] if poles is None else poles,
+        vectors,
+        gains=gains,
+        directions=directions,
+        orders=orders,
+        split=split,
+    )
     return design.Q, design.R, design.H
 
 
 def ialsf(*args: Argument) -> tuple[Array, Array]:
-    """``F, X = ialsf(A, B, p, Xd, gains, N)``; see `control_lqrext.ialsf`.
+    """``F, X = ialsf(A, B, p, Xd, gains, N)``: inverse asymptotic linear state feedback.
+
+    All after `p` are optional; see `control_lqrext.ialsf`.
 
     Examples
     --------
@@ -148,7 +156,7 @@ def ialsf(*args: Argument) -> tuple[Array, Array]:
     >>> ialsf("0 1; 0 0", "0; 1", [-3], [], 2)[0].round(9)
     array([[6., 2.]])
     """
-    plant, (poles, vectors, gains, directions) = split(args, 2, 4)
+    plant, (poles, vectors, gains, directions) = parse(args, matrices=2, further=4)
     design = _ialsf(
         plant,
         [] if poles is None else poles,
@@ -169,6 +177,6 @@ def invlqr(*args: Argument) -> tuple[Array, Array]:
     >>> lqr("0 1; 0 0", "0; 1", Q, R)[0].round(9)
     array([[2., 3.]])
     """
-    plant, rest = split(args, 2, 2)
-    weights = inverse_lqr(plant, *rest)
+    plant, (K, R) = parse(args, matrices=2, further=2)
+    weights = inverse_lqr(plant, K, R)
     return weights.Q, weights.R

@@ -1,8 +1,8 @@
 """Positional arguments as MATLAB takes them."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ArgumentError, LqrError
@@ -16,28 +16,36 @@ from ..intake.types import PlantLike
 Argument: TypeAlias = PlantLike | ArrayLike | None
 
 
-def split(
-    args: tuple[Any, ...], matrices: int, most: int, discrete: bool = False
+def parse(
+    args: Sequence[Any], *, matrices: int, further: int, discrete: bool = False
 ) -> tuple[Plant, list[Any]]:
-    """Return the plant, from a system or leading matrices, and `most` further arguments."""
-    count = matrices if args and is_matrix(args[0]) else 1
-    if not count <= len(args) <= count + most:
+    """Return the plant, and the arguments that follow it.
+
+    The plant is one system, or the first `matrices` of A, B, C and D. The list has the
+    length `further`, with None for each argument that was left out. `discrete` is for
+    the functions that take bare matrices as a discrete plant.
+    """
+    plant_count = matrices if args and is_matrix(args[0]) else 1
+    if not plant_count <= len(args) <= plant_count + further:
         raise ArgumentError(
-            f"give a system or {matrices} matrices, and at most {most} arguments more"
+            f"give a system or {matrices} matrices, and at most {further} arguments more"
         )
-    sys = args[0] if count == 1 else args[:count]
+    sys = args[0] if plant_count == 1 else tuple(args[:plant_count])
+    plant = discrete_plant(sys) if discrete else make_plant(sys)
+
     # MATLAB's [] stands for an argument that is left out.
-    rest = [None if isinstance(x, list) and not x else x for x in args[count:]]
-    left_out = [None] * (most - len(rest))
-    return discrete_plant(sys) if discrete else make_plant(sys), rest + left_out
+    others = [None if isinstance(x, list) and not x else x for x in args[plant_count:]]
+    return plant, others + [None] * (further - len(others))
 
 
-def indices(value: Any, name: str, count: int) -> list[int]:
-    """Return positions from 0, for indices that count from 1."""
+def as_indices(value: Any, name: str, count: int, *, default: range) -> list[int]:
+    """Return positions from 0, for distinct indices from 1 to `count`, or the default."""
+    if value is None:
+        return list(default)
     given = as_vector(value, name)
-    if np.any((given % 1 != 0) | (given < 1) | (given > count)) or len(
-        set(given)
-    ) < len(given):
+    valid = (given % 1 == 0) & (given >= 1) & (given <= count)
+    distinct = len(set(given)) == len(given)
+    if not (valid.all() and distinct):
         raise LqrError(
             f"{name} must hold distinct indices from 1 to {count}, as in MATLAB"
         )

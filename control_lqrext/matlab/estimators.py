@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import control
@@ -16,9 +17,10 @@ from ..intake.python_control import Method, check_method
 from ..kalman.estimator import solve_filter
 from ..numerics.linalg.arrays import Array, symmetric_part
 from ..numerics.tolerances import SINGULAR
-from .arguments import Argument, indices, split
+from .arguments import Argument, as_indices, parse
 
-ESTIMATE = "_e"
+# The estimate of a signal has the signal's name and this ending, as in MATLAB.
+ESTIMATE_SUFFIX = "_e"
 
 
 def lqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array]:
@@ -34,10 +36,10 @@ def lqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array]:
     [[2.0], [2.0]]
     """
     check_method(method)
-    plant, (Q, R, N) = split(args, 3, 3)
-    return solve_filter(make_dual_problem(plant, Q, R, physical_model(plant).B, NN=N))[
-        :
-    ]
+    plant, (Q, R, N) = parse(args, matrices=3, further=3)
+    G = physical_model(plant).B
+    L, P, E = solve_filter(make_dual_problem(plant, Q, R, G, NN=N))
+    return L, P, E
 
 
 def dlqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array, Array]:
@@ -54,18 +56,24 @@ def dlqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array, A
     [0.5, 2.0, 1.0, 0.5]
     """
     check_method(method)
-    plant, (Q, R) = split(args, 3, 2, discrete=True)
-    dual = make_dual_problem(plant, Q, R, physical_model(plant).B)
+    plant, (Q, R) = parse(args, matrices=3, further=2, discrete=True)
+    G = physical_model(plant).B
+    dual = make_dual_problem(plant, Q, R, G)
     _, P, E = solve_filter(dual)
-    M, Z = _update(dual.B.T, P, dual.R)
+    # The dual problem has C' as its input matrix.
+    M, Z = _measurement_update(dual.B.T, P, dual.R)
     return M, P, Z, E
 
 
-def _update(C: Array, P: Array, R: Array) -> tuple[Array, Array]:
-    """Return the innovation gain, and the covariance after it, in Joseph's form."""
+def _measurement_update(C: Array, P: Array, R: Array) -> tuple[Array, Array]:
+    """Return the innovation gain M = PC' (CPC' + R)^-1, and the covariance after it.
+
+    Joseph's form, (I - MC) P (I - MC)' + MRM', is a sum of semidefinite terms. The shorter
+    P - MCP would cancel where the measurement is precise.
+    """
     M = np.linalg.solve(C @ P @ C.T + R, C @ P).T
-    left = np.eye(len(P)) - M @ C
-    return M, symmetric_part(left @ P @ left.T + M @ R @ M.T)
+    I_MC = np.eye(len(P)) - M @ C
+    return M, symmetric_part(I_MC @ P @ I_MC.T + M @ R @ M.T)
 
 
 def kalman(
@@ -88,65 +96,104 @@ def kalman(
     >>> L.round(9).tolist(), kest.output_labels
     ([[2.0], [2.0]], ['y[0]_e', 'x[0]_e', 'x[1]_e'])
     """
-    last: Any = args[-1] if args else None
-    if isinstance(last, str) and last.isalpha():
-        args, type = args[:-1], last  # type: ignore[assignment]
-    if type not in ("current", "delayed"):
-        raise ArgumentError(f"type must be 'current' or 'delayed', but it is {type!r}")
-    plant, (Q, R, N, sensors, known) = split(args, 4, 5)
-    seen = (
-        list(range(plant.p))
-        if sensors is None
-        else indices(sensors, "sensors", plant.p)
-    )
+    positional, estimate = _without_type(args, type)
+    plant, (Q, R, N, sensors, known) = parse(positional, matrices=4, further=5)
+    sensors = as_indices(sensors, "sensors", plant.p, default=range(plant.p))
     Q = np.atleast_1d(as_array(1 if Q is None else Q, "Q"))
-    given = (
-        list(range(plant.m - len(Q)))
-        if known is None
-        else indices(known, "known", plant.m)
+    known = as_indices(known, "known", plant.m, default=range(plant.m - len(Q)))
+    noises = [j for j in range(plant.m) if j not in known]
+
+    # The plant is x' = Ax + Bu + Gw and y = Cx + Du + Hw + v. The gain depends only on
+    # the part that the noise w drives.
+    from_known = _subsystem(plant, known, sensors)
+    from_noise = _subsystem(plant, noises, sensors)
+    G = from_noise.B
+    C = from_noise.C
+    H = from_noise.D
+    Q, R, N = _total_covariances(H, Q, R, N)
+    L, P, _ = solve_filter(make_dual_problem(from_noise, Q, R, G, NN=N))
+
+    no_update = np.zeros((len(sensors) + plant.n, len(sensors)))
+    if not plant.time.discrete:
+        return _estimator(from_known, L, no_update), L, P
+
+    # My estimates Cx + Hw from the innovation: it is their cross covariance, divided by
+    # the covariance of the innovation.
+    Mx, Z = _measurement_update(C, P, R)
+    My = np.linalg.solve(C @ P @ C.T + R, (C @ P @ C.T + H @ N).T).T
+    update = np.vstack([My, Mx]) if estimate == "current" else no_update
+    return _estimator(from_known, L, update), L, P, Mx, Z, My
+
+
+def _without_type(args: Sequence[Any], keyword: str) -> tuple[Sequence[Any], str]:
+    """Return the other arguments, and the type, which may be the last one or a keyword."""
+    estimate = keyword
+    # A string may also be a matrix, but that has more than letters.
+    if args and isinstance(args[-1], str) and args[-1].isalpha():
+        estimate = args[-1]
+        args = args[:-1]
+    if estimate not in ("current", "delayed"):
+        raise ArgumentError(
+            f"type must be 'current' or 'delayed', but it is {estimate!r}"
+        )
+    return args, estimate
+
+
+def _subsystem(plant: Plant, inputs: list[int], outputs: list[int]) -> Plant:
+    """Return the plant with only some of its inputs and outputs."""
+    return Plant(
+        A=plant.A,
+        B=plant.B[:, inputs],
+        C=plant.C[outputs],
+        D=plant.D[outputs][:, inputs],
+        time=plant.time,
+        states=plant.states,
+        inputs=tuple(plant.inputs[j] for j in inputs),
+        outputs=tuple(plant.outputs[i] for i in outputs),
     )
-    noisy = [j for j in range(plant.m) if j not in given]
-    A, B, C, D = plant.A, plant.B[:, given], plant.C[seen], plant.D[seen][:, given]
-    names = tuple(plant.outputs[i] for i in seen)
-    measured = Plant(
-        A,
-        plant.B[:, noisy],
-        C,
-        plant.D[seen][:, noisy],
-        plant.time,
-        plant.states,
-        tuple(plant.inputs[j] for j in noisy),
-        names,
-    )
-    Q, R, N = _as_measured(measured, Q.item() if Q.size == 1 else Q, R, N)
-    L, P, _ = solve_filter(make_dual_problem(measured, Q, R, measured.B, NN=N))
-    (Mx, Z), My = (np.zeros(L.shape), P), np.zeros(R.shape)
-    if plant.time.discrete:
-        Mx, Z = _update(C, P, R)
-        My = np.linalg.solve(C @ P @ C.T + R, (C @ P @ C.T + measured.D @ N).T).T
-    update = np.vstack([My, Mx]) * (type == "current")
-    kest = state_space(
+
+
+def _total_covariances(
+    H: Array, Q: Array, R: Any, N: Any
+) -> tuple[Array, Array, Array]:
+    """Return the covariances with Hw + v, all that disturbs the output, in place of v.
+
+    They are Q, R + HN + N'H' + HQH' and QH' + N.
+    """
+    sensor_count, noise_count = H.shape
+    # One number stands for that multiple of the identity.
+    Q = as_symmetric(Q.item() if Q.size == 1 else Q, "Q", noise_count)
+    R = as_symmetric(1 if R is None else R, "R", sensor_count)
+    if N is None or not as_array(N, "N").any():
+        # A zero of any shape means no correlation.
+        N = np.zeros((noise_count, sensor_count))
+    else:
+        N = as_matrix(N, "N", noise_count, sensor_count)
+    return Q, symmetric_part(R + 2 * H @ N + H @ Q @ H.T), Q @ H.T + N
+
+
+def _estimator(plant: Plant, L: Array, update: Array) -> control.StateSpace:
+    """Return the filter from (u, y) to the estimates of y and of x.
+
+    With its state x and the innovation e = y - Cx - Du, it is
+
+        x' = Ax + Bu + Le,    estimates = [Cx + Du; x] + update e.
+    """
+    A, B, C, D = plant.system
+    outputs_from_state = np.vstack([C, np.eye(plant.n)])
+    outputs_from_u = np.vstack([D, np.zeros_like(B)])
+    return state_space(
         (
             A - L @ C,
             np.hstack([B - L @ D, L]),
-            np.vstack([C, np.eye(plant.n)]) - update @ C,
-            np.hstack([np.pad(D, ((0, plant.n), (0, 0))) - update @ D, update]),
+            outputs_from_state - update @ C,
+            np.hstack([outputs_from_u - update @ D, update]),
         ),
         plant.time.dt,
-        states=[name + ESTIMATE for name in plant.states],
-        inputs=[*(plant.inputs[j] for j in given), *names],
-        outputs=[name + ESTIMATE for name in (*names, *plant.states)],
+        states=[name + ESTIMATE_SUFFIX for name in plant.states],
+        inputs=[*plant.inputs, *plant.outputs],
+        outputs=[name + ESTIMATE_SUFFIX for name in (*plant.outputs, *plant.states)],
     )
-    return (kest, L, P, Mx, Z, My) if plant.time.discrete else (kest, L, P)
-
-
-def _as_measured(plant: Plant, Q: Any, R: Any, N: Any) -> tuple[Array, Array, Array]:
-    """Return the covariances with Hw + v, all that disturbs the output, in place of v."""
-    Q, H = as_symmetric(Q, "Q", plant.m), plant.D
-    R = as_symmetric(1 if R is None else R, "R", plant.p)
-    crossed = N is not None and as_array(N, "N").any()
-    N = as_matrix(N, "N", plant.m, plant.p) if crossed else 0 * H.T
-    return Q, symmetric_part(R + 2 * H @ N + H @ Q @ H.T), Q @ H.T + N
 
 
 def lqgreg(*args: Argument) -> control.StateSpace:
@@ -164,34 +211,39 @@ def lqgreg(*args: Argument) -> control.StateSpace:
     >>> round(float(lqgreg(kest, 2).dcgain()), 6)
     -0.666667
     """
-    kest, (K, controls) = split(args, 4, 2)
+    kest, (K, controls) = parse(args, matrices=4, further=2)
     K = as_matrix(K, "K", columns=kest.n)
-    if kest.p < kest.n or kest.m <= len(K):
+    m = len(K)
+    if kest.p < kest.n or kest.m <= m:
         raise DimensionError(
             "kest must go from the controls and the measurements to estimates, with those "
             "of the states last: make it with kalman"
         )
-    own = (
-        list(range(len(K)))
-        if controls is None
-        else indices(controls, "controls", kest.m)
-    )
-    if len(own) != len(K):
-        raise DimensionError(
-            f"controls must list {len(K)} inputs, one for each row of K"
-        )
-    rest = [j for j in range(kest.m) if j not in own]
-    C, D = K @ kest.C[-kest.n :], K @ kest.D[-kest.n :]
-    through = np.eye(len(K)) + D[:, own]
-    if np.linalg.cond(through) > SINGULAR:
+    controls = as_indices(controls, "controls", kest.m, default=range(m))
+    if len(controls) != m:
+        raise DimensionError(f"controls must list {m} inputs, one for each row of K")
+    others = [j for j in range(kest.m) if j not in controls]
+
+    # With the filter's state z and its other inputs y, the estimate of x is
+    # Cx z + Du u + Dy y. So u = -K x has u on both sides: (I + K Du) u = -K (Cx z + Dy y).
+    state_estimates = slice(kest.p - kest.n, None)
+    KC = K @ kest.C[state_estimates]
+    KD = K @ kest.D[state_estimates]
+    algebraic_loop = np.eye(m) + KD[:, controls]
+    if np.linalg.cond(algebraic_loop) > SINGULAR:
         raise LqrError(
             "the regulator is not causal, as I - KMD is singular: use 'delayed'"
         )
-    C, D = (-np.linalg.solve(through, X) for X in (C, D[:, rest]))
+    C = -np.linalg.solve(algebraic_loop, KC)
+    D = -np.linalg.solve(algebraic_loop, KD[:, others])
+
+    # Feed u = Cz + Dy back into the filter.
+    A = kest.A + kest.B[:, controls] @ C
+    B = kest.B[:, others] + kest.B[:, controls] @ D
     return state_space(
-        (kest.A + kest.B[:, own] @ C, kest.B[:, rest] + kest.B[:, own] @ D, C, D),
+        (A, B, C, D),
         kest.time.dt,
         states=kest.states,
-        inputs=[kest.inputs[j] for j in rest],
-        outputs=[kest.inputs[j] for j in own],
+        inputs=[kest.inputs[j] for j in others],
+        outputs=[kest.inputs[j] for j in controls],
     )

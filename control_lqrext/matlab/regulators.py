@@ -1,4 +1,7 @@
-"""MATLAB's regulator designs."""
+"""MATLAB's regulator designs.
+
+Each returns a plain tuple of the gain K, the Riccati solution S and the poles P.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from ..intake.python_control import Method
 from ..intake.tracking import check_trackable
 from ..numerics.linalg.arrays import Array
 from ..riccati.regulator import solve
-from .arguments import Argument, split
+from .arguments import Argument, parse
 
 
 def lqr(
@@ -32,10 +35,11 @@ def lqr(
     >>> K.round(9)
     array([[2., 2.]])
     """
-    plant, (Q, R, N) = split(args, 2, 3)
-    return riccati.lqr(plant, Q, R, N, integral_action=integral_action, method=method)[
-        :
-    ]
+    plant, (Q, R, N) = parse(args, matrices=2, further=3)
+    K, S, P = riccati.lqr(
+        plant, Q, R, N, integral_action=integral_action, method=method
+    )
+    return K, S, P
 
 
 def dlqr(
@@ -51,10 +55,11 @@ def dlqr(
     >>> dlqr("1 1; 0 1", "0.5; 1", "1 0; 0 0", 10)[0].round(2)
     array([[0.21, 0.65]])
     """
-    plant, (Q, R, N) = split(args, 2, 3, discrete=True)
-    return riccati.lqr(plant, Q, R, N, integral_action=integral_action, method=method)[
-        :
-    ]
+    plant, (Q, R, N) = parse(args, matrices=2, further=3, discrete=True)
+    K, S, P = riccati.lqr(
+        plant, Q, R, N, integral_action=integral_action, method=method
+    )
+    return K, S, P
 
 
 def lqry(*args: Argument) -> tuple[Array, Array, Array]:
@@ -68,8 +73,9 @@ def lqry(*args: Argument) -> tuple[Array, Array, Array]:
     >>> lqry("0 1; 0 0", "0; 1", "1 0", 0, 4, 1)[0].round(9)
     array([[2., 2.]])
     """
-    plant, (Q, R, N) = split(args, 4, 3)
-    return solve(make_output_problem(plant, Q, R, N))[:]
+    plant, (Q, R, N) = parse(args, matrices=4, further=3)
+    K, S, P = solve(make_output_problem(plant, Q, R, N))
+    return K, S, P
 
 
 def lqi(*args: Argument) -> tuple[Array, Array, Array]:
@@ -84,16 +90,18 @@ def lqi(*args: Argument) -> tuple[Array, Array, Array]:
     >>> lqi("0 1; 0 0", "0; 1", "1 0", 0, [0, 0, 1], 1)[0].round(9)
     array([[ 2.,  2., -1.]])
     """
-    plant, (Q, R, N) = split(args, 4, 3)
+    plant, (Q, R, N) = parse(args, matrices=4, further=3)
     if isinstance(plant, DesignPlant):
         raise LqrError(
             "lqi adds the integrators itself: give it the plain plant, or call lqr"
         )
-    errors = Tracking(-plant.C, -plant.D, plant.outputs, integral=True)
-    check_trackable(plant, errors)
-    return riccati.lqr(
-        augmented(replace(plant, from_transfer_function=False), errors), Q, R, N
-    )[:]
+    # Integrating r - y is integral action on the output -y.
+    tracking = Tracking(-plant.C, -plant.D, plant.outputs, integral=True)
+    check_trackable(plant, tracking)
+    # Q weights the states, even if those come from realizing a transfer function.
+    plant = replace(plant, from_transfer_function=False)
+    K, S, P = riccati.lqr(augmented(plant, tracking), Q, R, N)
+    return K, S, P
 
 
 def lqrd(*args: Argument) -> tuple[Array, Array, Array]:
@@ -108,8 +116,12 @@ def lqrd(*args: Argument) -> tuple[Array, Array, Array]:
     >>> lqrd("0 1; 0 0", "0; 1", "1 0; 0 0", 1, 0.1)[0].round(3)
     array([[0.932, 1.365]])
     """
-    plant, (Q, R, N, Ts) = split(args, 2, 4)
-    N, Ts = (None, N) if Ts is None else (N, Ts)
+    plant, (Q, R, N, Ts) = parse(args, matrices=2, further=4)
+    if Ts is None:
+        # In the short form, the sample time stands in the place of N.
+        Ts = N
+        N = None
     if Ts is None:
         raise ArgumentError("the sample time is missing: call lqrd(A, B, Q, R, Ts)")
-    return riccati.lqr(sampled(plant, Ts), Q, R, N)[:]
+    K, S, P = riccati.lqr(sampled(plant, Ts), Q, R, N)
+    return K, S, P

@@ -13,25 +13,6 @@ from ..intake.plant import state_space
 GRAVITY = 9.81
 
 
-def _check(positive: dict[str, float], others: dict[str, float]) -> None:
-    for name, value in positive.items():
-        as_positive(value, name)
-    for name, value in others.items():
-        if as_matrix(value, name, 1, 1)[0, 0] < 0:
-            raise LqrError(f"{name} must not be negative")
-
-
-def _plant(
-    name: str, A: ArrayLike, B: ArrayLike, states: str, inputs: str, outputs: str
-) -> control.StateSpace:
-    """Return a continuous plant whose outputs are some of its states."""
-    names, seen = states.split(), outputs.split()
-    C = np.eye(len(names))[[names.index(output) for output in seen]]
-    return state_space(
-        (A, B, C, 0), 0, name, states=names, inputs=inputs.split(), outputs=seen
-    )
-
-
 def cart_pendulum(
     cart_mass: float = 0.5,
     mass: float = 0.2,
@@ -64,16 +45,31 @@ def cart_pendulum(
     >>> lx.plants.cart_pendulum().state_labels
     ['x', 'velocity', 'angle', 'angle_rate']
     """
-    _check(
-        {"cart_mass": cart_mass, "mass": mass, "length": length},
-        {"inertia": inertia, "friction": friction},
-    )
-    arm = mass * length
-    inverse = np.linalg.inv([[cart_mass + mass, arm], [arm, inertia + arm * length]])
-    A, B = np.diag([1.0, 0, 1], 1), np.zeros((4, 1))
-    A[1::2, 1:3], B[1::2] = inverse * [-friction, arm * GRAVITY], inverse[:, :1]
+    cart_mass = as_positive(cart_mass, "cart_mass")
+    mass = as_positive(mass, "mass")
+    length = as_positive(length, "length")
+    inertia = _as_nonnegative(inertia, "inertia")
+    friction = _as_nonnegative(friction, "friction")
+
+    # mass_matrix [x''; angle''] = [force - friction x'; mass length g angle]
+    moment = mass * length
+    mass_matrix = [[cart_mass + mass, moment], [moment, inertia + moment * length]]
+    inverse = np.linalg.inv(mass_matrix)
+    gravity_torque = moment * GRAVITY
+    A = [
+        [0, 1, 0, 0],
+        [0, -friction * inverse[0, 0], gravity_torque * inverse[0, 1], 0],
+        [0, 0, 0, 1],
+        [0, -friction * inverse[1, 0], gravity_torque * inverse[1, 1], 0],
+    ]
+    B = [[0], [inverse[0, 0]], [0], [inverse[1, 0]]]
     return _plant(
-        "cart and pendulum", A, B, "x velocity angle angle_rate", "force", "x angle"
+        "cart and pendulum",
+        A,
+        B,
+        states=["x", "velocity", "angle", "angle_rate"],
+        inputs=["force"],
+        outputs=["x", "angle"],
     )
 
 
@@ -107,7 +103,14 @@ def aircraft_pitch(
     """
     A = as_matrix([[z_alpha, 1, 0], [m_alpha, m_q, 0], [0, 1, 0]], "a derivative")
     B = as_matrix([[z_elevator], [m_elevator], [0]], "a derivative")
-    return _plant("aircraft pitch", A, B, "alpha pitch_rate pitch", "elevator", "pitch")
+    return _plant(
+        "aircraft pitch",
+        A,
+        B,
+        states=["alpha", "pitch_rate", "pitch"],
+        inputs=["elevator"],
+        outputs=["pitch"],
+    )
 
 
 def dc_motor(
@@ -138,22 +141,27 @@ def dc_motor(
     >>> lx.plants.dc_motor().state_labels
     ['angle', 'speed', 'current']
     """
-    _check(
-        {"inertia": inertia, "constant": constant, "inductance": inductance},
-        {"friction": friction, "resistance": resistance},
-    )
-    stores = np.array([[1], [inertia], [inductance]])
-    A = (
-        np.array([[0, 1, 0], [0, -friction, constant], [0, -constant, -resistance]])
-        / stores
-    )
+    inertia = as_positive(inertia, "inertia")
+    constant = as_positive(constant, "constant")
+    inductance = as_positive(inductance, "inductance")
+    friction = _as_nonnegative(friction, "friction")
+    resistance = _as_nonnegative(resistance, "resistance")
+
+    # inertia speed' = constant current - friction speed
+    # inductance current' = voltage - constant speed - resistance current
+    A: list[list[float]] = [
+        [0, 1, 0],
+        [0, -friction / inertia, constant / inertia],
+        [0, -constant / inductance, -resistance / inductance],
+    ]
+    B = np.array([[0], [0], [1 / inductance]])
     return _plant(
         "DC motor",
         A,
-        np.eye(3)[:, 2:] / stores,
-        "angle speed current",
-        "voltage",
-        "angle",
+        B,
+        states=["angle", "speed", "current"],
+        inputs=["voltage"],
+        outputs=["angle"],
     )
 
 
@@ -184,27 +192,30 @@ def flexible_satellite(
     >>> round(float(lx.plants.flexible_satellite().poles().imag.max()), 2)
     1.0
     """
-    _check(
-        {
-            "body_inertia": body_inertia,
-            "panel_inertia": panel_inertia,
-            "stiffness": stiffness,
-        },
-        {"damping": damping},
+    body_inertia = as_positive(body_inertia, "body_inertia")
+    panel_inertia = as_positive(panel_inertia, "panel_inertia")
+    stiffness = as_positive(stiffness, "stiffness")
+    damping = _as_nonnegative(damping, "damping")
+
+    # The boom acts on the body with stiffness (angle - body_angle) + damping (rate -
+    # body_rate), and on the instrument with the opposite torque.
+    boom_torque = np.array([stiffness, damping, -stiffness, -damping])
+    A = np.array(
+        [
+            [0, 1, 0, 0],
+            -boom_torque / panel_inertia,
+            [0, 0, 0, 1],
+            boom_torque / body_inertia,
+        ]
     )
-    A, torque = (
-        np.diag([1.0, 0, 1], 1),
-        np.array([stiffness, damping, -stiffness, -damping]),
-    )
-    A[1], A[3] = -torque / panel_inertia, torque / body_inertia
-    states = "angle rate body_angle body_rate"
+    B = np.array([[0], [0], [0], [1 / body_inertia]])
     return _plant(
         "flexible satellite",
         A,
-        np.eye(4)[:, 3:] / body_inertia,
-        states,
-        "torque",
-        "angle",
+        B,
+        states=["angle", "rate", "body_angle", "body_rate"],
+        inputs=["torque"],
+        outputs=["angle"],
     )
 
 
@@ -233,15 +244,47 @@ def quadrotor(
     ['thrust', 'roll_torque', 'pitch_torque', 'yaw_torque']
     """
     moments = as_positives(as_vector(inertia, "inertia", 3), "inertia")
-    A, B = np.eye(12, k=6), np.zeros((12, 4))
-    A[6, 4], A[7, 3] = GRAVITY, -GRAVITY
-    B[8:] = np.diag(1 / np.append(as_positive(mass, "mass"), moments))
-    states = "x y z roll pitch yaw vx vy vz roll_rate pitch_rate yaw_rate"
+    mass = as_positive(mass, "mass")
+    pose = ["x", "y", "z", "roll", "pitch", "yaw"]
+    velocities = ["vx", "vy", "vz", "roll_rate", "pitch_rate", "yaw_rate"]
+    states = pose + velocities
+    index = states.index
+
+    A = np.zeros((len(states), len(states)))
+    for coordinate, velocity in zip(pose, velocities):
+        A[index(coordinate), index(velocity)] = 1
+    # A tilt turns the thrust, which equals the weight, to the side.
+    A[index("vx"), index("pitch")] = GRAVITY
+    A[index("vy"), index("roll")] = -GRAVITY
+
+    # The thrust and the three torques drive vz and the three rates that follow it.
+    inputs = ["thrust", "roll_torque", "pitch_torque", "yaw_torque"]
+    B = np.zeros((len(states), len(inputs)))
+    B[index("vz") :] = np.diag(1 / np.append(mass, moments))
     return _plant(
-        "quadrotor",
-        A,
-        B,
-        states,
-        "thrust roll_torque pitch_torque yaw_torque",
-        "x y z yaw",
+        "quadrotor", A, B, states=states, inputs=inputs, outputs=["x", "y", "z", "yaw"]
+    )
+
+
+def _as_nonnegative(value: float, name: str) -> float:
+    """Return one number that is not negative."""
+    number = float(as_matrix(value, name, 1, 1)[0, 0])
+    if number < 0:
+        raise LqrError(f"{name} must not be negative")
+    return number
+
+
+def _plant(
+    name: str,
+    A: ArrayLike,
+    B: ArrayLike,
+    *,
+    states: list[str],
+    inputs: list[str],
+    outputs: list[str],
+) -> control.StateSpace:
+    """Return a continuous plant whose outputs are some of its states."""
+    C = np.eye(len(states))[[states.index(output) for output in outputs]]
+    return state_space(
+        (A, B, C, 0), dt=0, name=name, states=states, inputs=inputs, outputs=outputs
     )

@@ -35,10 +35,12 @@ def double_integrator(dt: float = 0) -> control.StateSpace:
     """
     if not 0 <= dt < np.inf:
         raise LqrError("dt must be 0 or a positive sample time")
-    if dt:
-        A, B = [[1, dt], [0, 1]], [[dt**2 / 2], [dt]]
+    if dt > 0:
+        A = [[1, dt], [0, 1]]
+        B = [[dt**2 / 2], [dt]]
     else:
-        A, B = [[0, 1], [0, 0]], [[0], [1]]
+        A = [[0, 1], [0, 0]]
+        B = [[0], [1]]
     return state_space(
         (A, B, [[1, 0]], 0),
         dt,
@@ -86,7 +88,7 @@ def aircraft() -> control.StateSpace:
     B = [[0.0006056, 0], [0, -9.496], [0, 0], [0, -5.565]]
     return state_space(
         (A, B, [[1, 0, 0, 0], [0, 0, 1, 0]], 0),
-        0,
+        dt=0,
         states=["speed", "heave", "pitch", "pitch_rate"],
         inputs=["thrust", "elevator"],
         outputs=["speed", "pitch"],
@@ -133,7 +135,10 @@ def doyle() -> control.StateSpace:
     >>> lx.plants.doyle().poles().real.tolist()
     [1.0, 1.0]
     """
-    return _numbered([[1, 1], [0, 1]], [[0], [1]], [[1, 0]], "Doyle")
+    A = [[1, 1], [0, 1]]
+    B = [[0], [1]]
+    C = [[1, 0]]
+    return _numbered(A, B, C, "Doyle")
 
 
 def thompson_3_1() -> control.StateSpace:
@@ -158,7 +163,8 @@ def thompson_3_1() -> control.StateSpace:
     """
     A = [[-4, 7, -1, 13], [0, 3, 0, 2], [4, 7, -4, 8], [0, -1, 0, 0]]
     B = [[0, 1], [1, 0], [2, 0], [-2, 0]]
-    return _numbered(A, B, [[0, -5, 2, -2], [8, -14, 0, 2]], "Thompson 3-1")
+    C = [[0, -5, 2, -2], [8, -14, 0, 2]]
+    return _numbered(A, B, C, "Thompson 3-1")
 
 
 def thompson_4_1() -> control.StateSpace:
@@ -185,7 +191,7 @@ def thompson_4_1() -> control.StateSpace:
 
 
 def thompson_5_1() -> control.StateSpace:
-    """The plant of `thompson_4_1`, as the source uses it for IALSF gains.
+    """The plant of `thompson_4_1`, as the source uses it for the gains of `ialsf`.
 
     Returns
     -------
@@ -257,17 +263,21 @@ def thompson_5_3(alpha: float = 0) -> control.StateSpace:
 
 
 def _actuated(C: ArrayLike, name: str) -> control.StateSpace:
+    """Return Thompson's second-order plant (x1, x2) behind the actuators x3 and x4."""
     A = np.array([[0, 1, 0, 0], [-5, -4, 0.1, 1], [0.1, 0, -1, 0], [0, 0, 0, -5]])
-    return _numbered(A, [[0, 0], [0, 0], [1, 0], [0, 1]], C, name)
+    B = [[0, 0], [0, 0], [1, 0], [0, 1]]
+    return _numbered(A, B, C, name)
 
 
 def _numbered(
     A: ArrayLike, B: ArrayLike, C: ArrayLike, name: str
 ) -> control.StateSpace:
-    (p, n), m = np.shape(C), np.shape(B)[1]
+    """Return a continuous plant with the signals x1, x2, ..., u1, ... and y1, y2, etc."""
+    n, m = np.shape(B)
+    p = np.shape(C)[0]
     return state_space(
         (A, B, C, 0),
-        0,
+        dt=0,
         states=[f"x{i + 1}" for i in range(n)],
         inputs=[f"u{i + 1}" for i in range(m)],
         outputs=[f"y{i + 1}" for i in range(p)],

@@ -110,7 +110,7 @@ class DesiredModes:
             plant.A, plant.B, plant.time, stable_too=True
         )
         self.poles[self._poles_standing_for(uncontrollable)] = uncontrollable
-        return [self._family(i, uncontrollable) for i in self.representatives]
+        return [self._family(int(i), uncontrollable) for i in self.representatives]
 
     def _poles_standing_for(self, uncontrollable: Array) -> list[int]:
         """Return the index of a different pole for each uncontrollable mode."""
