@@ -143,4 +143,5 @@ def stability_border(loci: Eigenloci, reach: float) -> tuple[Array, Array]:
         factors = -1 / np.where(L == 0, np.nan, L)
     four_directions = 1j ** np.arange(4)
     neighbours = np.nan_to_num(factors)[:, :, None] * (1 + reach * four_directions)
-    return factors, stable_factors(loci, neighbours).any(axis=2)
+    is_limit = np.asarray(stable_factors(loci, neighbours).any(axis=2))
+    return factors, is_limit

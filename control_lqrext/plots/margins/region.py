@@ -98,7 +98,8 @@ def draw_guarantees(
         alpha=0.5,
         label=text,
     )
-    lines = ax.plot(gain, phase, **guarantee_style(style) | {"linestyle": "-"})
+    solid: dict[str, Any] = guarantee_style(style) | {"linestyle": "-"}
+    lines = ax.plot(gain, phase, **solid)
     if independent.radius < common.radius:
         gain, phase = _gain_and_phase(guaranteed_border(common))
         lines += ax.plot(
