@@ -1,4 +1,12 @@
-"""Verified solutions of the LQR problem."""
+"""The linear quadratic regulator of one set of weights: its gain, solution and poles.
+
+The gain of u = -Kx comes from the stabilizing solution S of the Riccati equation
+
+    continuous:  A'S + SA + Q - (SB + N) R^-1 (B'S + N') = 0
+    discrete:    A'SA - S + Q - (A'SB + N) (R + B'SB)^-1 (B'SA + N') = 0.
+
+`riccati.gains` solves and verifies it. This module adds the closed-loop poles.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import LqrError, warn
+from ..errors import LqrError
 from ..intake.calls import takes_plant
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import Problem, check_modes, read_problem
@@ -19,18 +27,33 @@ from ..intake.python_control import (
 )
 from ..intake.types import PlantLike, Weight
 from ..numerics.ends.cheap_control import cheap_limits
-from ..numerics.gains.quick_gains import quick_design
+from ..numerics.gains.quick_gains import QuickDesign
 from ..numerics.linalg.arrays import Array, sorted_poles
 from ..numerics.linalg.square_roots import semidefinite_factor
 from ..numerics.poles.indefinite import indefinite_poles
-from ..numerics.poles.solver import Solver
 from ..numerics.systems.system import System
+from ..numerics.systems.timebase import Timebase
 from ..numerics.tolerances import HALF_DIGITS, NULL, PROMISED_ACCURACY
 from ..report import arrays_html
-from .gains import ACCEPTED, closed_loop_solver, make_solver, optimal_gain, why_unsolved
+from .gains import QUICK_TOLERANCE, first_attempt, optimal_gain, why_unsolved
+from .poles import (
+    broken_loop,
+    checked_poles,
+    closed_loop_solver,
+    make_solver,
+    warn_of_pole_error,
+)
 
-# A mode on the boundary that the cost does not see comes out this far inside, and less.
+# The Hamiltonian's eigenvalues serve as the poles if they have this relative error, so
+# that the locus solver would add little.
+POLE_TOLERANCE = NULL
+# An unobservable mode on the boundary may come out inside it, by less than this part of
+# the fastest pole.
 CLEARLY_STABLE = PROMISED_ACCURACY
+# A pole z for a singular R counts as on the unit circle if it is nearer to it than the
+# first of these times |z - 1|, plus the second. There it is a double root with its mirror.
+CIRCLE_RELATIVE_WIDTH = HALF_DIGITS
+CIRCLE_ABSOLUTE_WIDTH = NULL
 
 
 class LqrResult(NamedTuple):
@@ -188,71 +211,76 @@ def _regulator(
     if integral_action is not None:
         plant = with_integral_action(plant, integral_action)
     problem = read_problem(plant, Q, R, N, Qy, indefinite=indefinite, singular=True)
-    if found := _plain_solution(problem):
-        return found
+
+    # Checking for hidden modes takes longer than solving a small problem. An accurate gain
+    # with a clearly stable loop shows that there are none on or beyond the boundary.
+    attempt = first_attempt(problem)
+    if attempt is not None:
+        result = _conclusive_result(attempt, problem.time)
+        if result is not None:
+            return result
     check_modes(problem, indefinite, "error")
-    return solve(problem)
+    return solve(problem, attempt)
 
 
-def _plain_solution(problem: Problem) -> LqrResult | None:
-    """Return the result if one eigenvalue problem settles all of it.
-
-    Such a result also shows that no mode is hidden, which takes longer to check.
-    """
-    if problem.without_cross_weight is None:
+def _conclusive_result(attempt: QuickDesign, time: Timebase) -> LqrResult | None:
+    """Return the result if its gain and poles are accurate, and clearly stable."""
+    K, S, error = attempt.gains
+    if not error[0] <= QUICK_TOLERANCE:
         return None
-    time, W = problem.time, problem.weights(np.ones(1))
-    (K, S, error), (rates,), (blur,) = quick_design(problem.A, problem.B, W, time)
-    poles, size = rates + time.dc_point, np.abs(rates)
-    if (
-        error[0] <= ACCEPTED
-        and (blur <= NULL * np.minimum(size, np.abs(poles))).all()
-        and time.growth(poles).max() < -CLEARLY_STABLE * size.max()
-    ):
-        return LqrResult(K[0], S[0], poles[sorted_poles(poles)])
-    return None
+
+    # In discrete time a pole must be accurate relative to both z - 1 and z.
+    eigenvalues = attempt.eigenvalues[0]
+    poles = eigenvalues + time.dc_point
+    speeds = np.abs(eigenvalues)
+    allowed = POLE_TOLERANCE * np.minimum(speeds, np.abs(poles))
+    if not (attempt.eigenvalue_errors[0] <= allowed).all():
+        return None
+    if not time.growth(poles).max() < -CLEARLY_STABLE * speeds.max():
+        return None
+    return LqrResult(K[0], S[0], poles[sorted_poles(poles)])
 
 
-def solve(problem: Problem) -> LqrResult:
-    """Return the gain, the cost and the poles of a validated problem."""
-    K, S = optimal_gain(problem)
+def solve(problem: Problem, attempt: QuickDesign | None = None) -> LqrResult:
+    """Return K, S and the poles of a validated problem; see `optimal_gain`."""
+    K, S = optimal_gain(problem, attempt=attempt)
     plain = problem.without_cross_weight
     if plain is not None:
-        return LqrResult(K, S, checked_poles(make_solver(plain), 1.0)[0])
-    if problem.is_semidefinite:
-        return LqrResult(K, S, _free_input_poles(problem))
-    solver = closed_loop_solver(problem, K)
-    loop = System(problem.A, problem.B, K, np.zeros((len(K), len(K))))
-    poles, error = indefinite_poles(loop, problem.weights(np.ones(1))[0], solver)
-    _warn_of_doubt(error / solver.plane.scale(poles))
+        poles, _ = checked_poles(make_solver(plain), 1.0)
+    elif problem.is_semidefinite:
+        poles = _poles_for_singular_R(problem)
+    else:
+        poles = _poles_for_indefinite_cost(problem, K)
     return LqrResult(K, S, poles)
 
 
-def checked_poles(solver: Solver, gain: float) -> tuple[Array, Array]:
-    """Return the closed-loop poles and their errors, with a warning if they are large."""
-    poles, error = solver.poles_at(gain)
-    _warn_of_doubt(error / solver.plane.scale(poles))
-    return poles, error
+def _poles_for_indefinite_cost(problem: Problem, K: Array) -> Array:
+    """Return the poles from the pencil of the weights, starting at those of A - BK."""
+    solver = closed_loop_solver(problem, K)
+    W = problem.weights(np.ones(1))[0]
+    poles, error = indefinite_poles(broken_loop(problem, K), W, solver)
+    warn_of_pole_error((error / solver.plane.scale(poles)).max())
+    return poles
 
 
-def _warn_of_doubt(relative: Array) -> None:
-    if not (worst := relative.max()) <= PROMISED_ACCURACY:
-        warn(f"the closed-loop poles may be off by a relative {worst:.0e}")
+def _poles_for_singular_R(problem: Problem) -> Array:
+    """Return the poles of a discrete problem in which some input costs nothing.
 
-
-def _free_input_poles(problem: Problem) -> Array:
-    """Return the poles for a singular R: they are the ends of a locus of the whole cost."""
-    (n, m), root = problem.B.shape, semidefinite_factor(problem.weights(np.ones(1))[0])
-    if root is None:
+    Write the whole cost as |Cx + Du|^2. The poles are the ends, as rho goes to zero, of
+    the locus of |Cx + Du|^2 + rho |u|^2.
+    """
+    n, m = problem.B.shape
+    factor = semidefinite_factor(problem.weights(np.ones(1))[0])
+    if factor is None:
         raise LqrError(why_unsolved(problem))
-    limits = cheap_limits(
-        System(problem.A, problem.B, *np.hsplit(root, [n])), np.eye(m), problem.time
-    )
-    near_boundary = (
-        problem.time.growth(limits.ends) > -HALF_DIGITS * np.abs(limits.ends - 1) - NULL
-    )
-    if len(limits.staircase.orders) < m or near_boundary.any():
+    C, D = np.hsplit(factor, [n])
+    limits = cheap_limits(System(problem.A, problem.B, C, D), np.eye(m), problem.time)
+
+    # With fewer than m infinite zeros, some input never shows in the cost, and R + B'SB is
+    # singular. With an end on the unit circle, no stabilizing gain is optimal.
+    has_idle_input = len(limits.staircase.orders) < m
+    width = CIRCLE_RELATIVE_WIDTH * np.abs(limits.ends - 1) + CIRCLE_ABSOLUTE_WIDTH
+    if has_idle_input or (problem.time.growth(limits.ends) > -width).any():
         raise LqrError(why_unsolved(problem))
-    if limits.error > PROMISED_ACCURACY:
-        warn(f"the closed-loop poles may be off by a relative {limits.error:.0e}")
+    warn_of_pole_error(limits.error)
     return limits.ends

@@ -1,10 +1,23 @@
-"""Correct stacks of rough gains by one step of Newton's method, and estimate their errors.
+"""Correct a batch of approximate Riccati solutions by a Newton step, and estimate errors.
 
-The closed-loop eigenvectors X turn a Lyapunov equation into a few products. One such
-equation gives the correction, which measures the error by a second route. It cannot
-show a rounding that both routes share, so a second equation carries a random change,
-as large as the rounding of the residual, through to the gain (C. S. Kenney and A. J.
-Laub, SIAM Journal on Scientific Computing 15, 1994).
+In the notation of `riccati_batch`, with the closed-loop matrix C = F - BK, the Riccati
+equation says that the residual
+
+    E = Q - NK - K'N' + K'RK + C'S + SC (+ C'SC in discrete time)
+
+vanishes. Newton's method corrects S by the solution D of the Lyapunov equation
+
+    C'D + DC (+ C'DC) + E = 0,
+
+which takes only a few matrix products, because the eigenvectors of C are known.
+
+The size of that correction measures the error. It cannot show an error that is hidden in
+the rounding of E itself. So a second Lyapunov equation carries a random perturbation, as
+large as that rounding, through to the gain (C. S. Kenney and A. J. Laub, SIAM Journal on
+Scientific Computing 15, 1994).
+
+An error is reported as infinite where the closed loop is unstable or nearly defective, or
+where no digit is right.
 """
 
 from functools import lru_cache
@@ -13,139 +26,195 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.arrays import Array
-from ..linalg.stacks import stack_inverse
 from ..tolerances import DEFECTIVE, EPS, HUGE, TINY
+from .riccati_batch import RiccatiBatch
+
+# The scale of a state with S_ii = 0. One may divide by its square without overflow.
+LEAST_STATE_SCALE = HUGE**-0.25
 
 
 class Gains(NamedTuple):
-    """Stacks of gains and costs, and their relative errors."""
+    """K as (batch, m, n), S as (batch, n, n), and their relative errors as (batch,)."""
 
     K: Array
     S: Array
     error: Array
 
 
-class RoughGains(NamedTuple):
-    """Stacks of gains and symmetric costs, with the modes of their closed loops.
+class ClosedLoopModes(NamedTuple):
+    """The eigenvalues of F - BK, as (batch, n), and a real basis of its eigenvectors.
 
-    `rates` are the poles less rest, and `partner` the index of the conjugate of each. A
-    column of X is the real part of an eigenvector plus its imaginary part, so that X is
-    real and its products cost a quarter.
+    `partner` is the index of each eigenvalue's conjugate. The column of X for an
+    eigenvector v is Re v + Im v, so that products with X cost a quarter of complex ones.
+    With P for the permutation that exchanges partners, the eigenvectors are
+
+        V = X ((1 + i) I + (1 - i) P) / 2.
     """
+
+    eigenvalues: Array
+    partner: Array
+    X: Array
+    X_inv: Array
+
+
+class Approximation(NamedTuple):
+    """Unchecked gains and symmetric Riccati solutions, with their closed-loop modes."""
 
     K: Array
     S: Array
-    rates: Array
-    partner: Array
-    X: Array
-    inverse: Array
+    modes: ClosedLoopModes
 
 
-def checked_gains(
-    F: Array, B: Array, W: Array, rest: float, rough: RoughGains
-) -> Gains:
-    """Correct gains and costs for weights W on (x, u); F is A less rest.
+class NewtonStep(NamedTuple):
+    """Corrected gains and their relative errors.
 
-    The error is infinite where the closed loop is unstable or nearly defective.
+    `modal_changes` has the shape (2, batch, n, n). It holds X'DX for the correction D of
+    S, and then for the effect of the random perturbation. `state_scales` holds
+    sqrt|S_ii|, as (batch, 1, n), by which the errors are freed of the states' units.
     """
-    K, error, modal = corrected_gains(F, B, W, rest, rough)
-    changes = rough.inverse.mT @ modal @ rough.inverse
-    S, size = rough.S + (changes[0] + changes[0].mT) / 2, _sizes(rough.S)
-    of_S = (np.abs(changes) / (size * size.mT)).max(axis=(0, 2, 3))
-    return Gains(K, S, np.where(of_S < 1, np.maximum(error, of_S), np.inf))
+
+    K: Array
+    error: Array
+    modal_changes: Array
+    state_scales: Array
 
 
-def corrected_gains(
-    F: Array, B: Array, W: Array, rest: float, rough: RoughGains
-) -> tuple[Array, Array, Array]:
-    """Return the gains alone, their errors, and the two changes of S between modes."""
-    K, S, size_S = rough.K, rough.S, np.abs(rough.S)
-    flow, size_flow = F - B @ K, np.abs(F) + np.abs(B) @ np.abs(K)
-    weights = np.empty((2, *S.shape))
-    weights[0] = _half_residual(W, S, -K, flow, rest)
-    weights[1] = _half_residual(
-        np.abs(W), size_S, np.abs(K), size_flow, rest
-    ) * _rounding(len(F))
-    modal = _modal_costs(weights + weights.mT, rough, rest)
-    step, pushed = (rough.inverse @ B).mT @ modal @ rough.inverse
-    new, curvature, reach = best_gain(F, B, W, B.T @ S + step, rest)
-    blurred = np.abs(B.T) @ size_S
-    if rest:
-        pushed, blurred = pushed + pushed @ flow, blurred + blurred @ np.abs(F)
-    blurred = blurred + np.abs(curvature) @ np.abs(new)
-    miss = np.abs(new - K) + np.abs(reach @ pushed) + EPS * np.abs(reach) @ blurred
+def corrected_solutions(batch: RiccatiBatch, start: Approximation) -> Gains:
+    """Correct both K and S; the error is the larger of theirs."""
+    step = corrected_gains(batch, start)
+    X_inv = start.modes.X_inv
+    changes = X_inv.mT @ step.modal_changes @ X_inv
+    correction = changes[0]
+    S = start.S + (correction + correction.mT) / 2
+
+    # S_ij is measured against sqrt(S_ii S_jj), which is free of the states' units.
+    scales = step.state_scales
+    S_error = (np.abs(changes) / (scales * scales.mT)).max(axis=(0, 2, 3))
+    error = np.where(S_error < 1, np.maximum(step.error, S_error), np.inf)
+    return Gains(step.K, S, error)
+
+
+def corrected_gains(batch: RiccatiBatch, start: Approximation) -> NewtonStep:
+    """Correct K alone, which saves the n^3 products that S takes."""
+    F = batch.F
+    B = batch.B
+    discrete = batch.discrete
+    K, S, modes = start
+    closed = F - B @ K
+
+    # The residual, and a random matrix of the size of its rounding error. That size is
+    # the same sum with every term replaced by its magnitude.
+    magnitudes = RiccatiBatch(np.abs(F), np.abs(B), np.abs(batch.W), discrete)
+    abs_K = np.abs(K)
+    abs_S = np.abs(S)
+    abs_closed = magnitudes.F + magnitudes.B @ abs_K
+    halves = np.empty((2, *S.shape))
+    halves[0] = _half_residual(batch, S, -K, closed)
+    halves[1] = _half_residual(magnitudes, abs_S, abs_K, abs_closed)
+    halves[1] *= _random_roundings(len(F))
+    modal_changes = _solve_modal_lyapunov(halves + halves.mT, modes, discrete)
+
+    # The gain depends on S only through B'S.
+    correction, perturbation = (modes.X_inv @ B).mT @ modal_changes @ modes.X_inv
+    best = batch.best_gain(B.T @ S + correction)
+
+    # To first order, a change D of S moves HK by B'D, or by B'D (I + C) in discrete time.
+    # Solving HK = B'S + ... for K also rounds, in proportion to the terms on both sides.
+    terms = magnitudes.B.T @ abs_S
+    if discrete:
+        perturbation = perturbation + perturbation @ closed
+        terms = terms + terms @ magnitudes.F
+    abs_best = np.abs(best.K)
+    terms = terms + np.abs(best.H) @ abs_best
+    entry_errors = (
+        np.abs(best.K - K)
+        + np.abs(best.H_inv @ perturbation)
+        + EPS * np.abs(best.H_inv) @ terms
+    )
+
     # Each input counts by itself: one that adds little to the cost may still place poles.
-    units = _sizes(S)
-    rows = (miss / units).max(axis=2) / (np.abs(new / units).max(axis=2) + TINY)
-    error = rows.max(axis=1)
-    return new, np.where(_is_sound(rough, rest) & (error < 1), error, np.inf), modal
+    scales = np.sqrt(abs_S.diagonal(axis1=1, axis2=2))[:, None] + LEAST_STATE_SCALE
+    row_sizes = (abs_best / scales).max(axis=2) + TINY
+    error = ((entry_errors / scales).max(axis=2) / row_sizes).max(axis=1)
+    is_valid = _is_stable_and_diagonalizable(modes, discrete) & (error < 1)
+    return NewtonStep(best.K, np.where(is_valid, error, np.inf), modal_changes, scales)
 
 
-def _sizes(S: Array) -> Array:
-    """Return the roots of the diagonals, as rows."""
-    return np.sqrt(np.abs(S.diagonal(axis1=1, axis2=2)))[:, None] + HUGE**-0.25
+def eigenvalue_errors(batch: RiccatiBatch, K: Array, modes: ClosedLoopModes) -> Array:
+    """Estimate how far `modes.eigenvalues` are from those of F - BK, as (batch, n)."""
+    eigenvalues, partner, X, X_inv = modes
+    members = np.arange(len(K))[:, None]
+    V = ((1 + 1j) * X + (1 - 1j) * X.mT[members, partner].mT) / 2
+    V_inv = ((1 - 1j) * X_inv + (1 + 1j) * X_inv[members, partner]) / 2
+
+    # In the basis V, the closed loop is diag(eigenvalues) + coupling.
+    coupling = V_inv @ ((batch.F - batch.B @ K) @ V - V * eigenvalues[:, None])
+    terms = (np.abs(batch.F) + np.abs(batch.B) @ np.abs(K)) @ np.abs(V)
+    rounding = EPS * (np.abs(V_inv.mT) * terms).sum(axis=1)
+
+    # Eigenvalue i moves by c_ii, and by c_ij c_ji / gap for each other one, but by no more
+    # than sqrt(c_ij c_ji) as the gap closes. One quotient covers all three cases.
+    products = np.abs(coupling * coupling.mT)
+    gaps = np.abs(eigenvalues[:, None] - eigenvalues[:, :, None])
+    return rounding + (products / (gaps + np.sqrt(products) + TINY)).sum(axis=2)
 
 
-def checked_rates(F: Array, B: Array, K: Array, rough: RoughGains) -> Array:
-    """Return the errors of the rough poles, by comparison with those of corrected gains."""
-    rates, own = rough.rates, (np.arange(len(K))[:, None], rough.partner)
-    X = ((1 + 1j) * rough.X + (1 - 1j) * rough.X.mT[own].mT) / 2
-    inverse = ((1 - 1j) * rough.inverse + (1 + 1j) * rough.inverse[own]) / 2
-    coupling = inverse @ ((F - B @ K) @ X - X * rates[:, None])
-    terms = (np.abs(F) + np.abs(B) @ np.abs(K)) @ np.abs(X)
-    noise = EPS * (np.abs(inverse.mT) * terms).sum(axis=1)
-    # To first order the diagonal is the error; the rest acts over the gaps between poles.
-    product = np.abs(coupling * coupling.mT)
-    gaps = np.abs(rates[:, None] - rates[:, :, None]) + np.sqrt(product) + TINY
-    return noise + (product / gaps).sum(axis=2)
+def _half_residual(batch: RiccatiBatch, S: Array, U: Array, closed: Array) -> Array:
+    """Return a matrix that, added to its transpose, is the residual E under u = Ux.
+
+    With U = -K it has no minus sign, so that it also serves to add up magnitudes.
+    """
+    half = S @ closed
+    if batch.discrete:
+        half += closed.mT @ half / 2
+    half += (batch.N + U.mT @ batch.R / 2) @ U
+    half += batch.Q / 2
+    return half
+
+
+def _solve_modal_lyapunov(E: Array, modes: ClosedLoopModes, discrete: bool) -> Array:
+    """Return X'DX, where C'D + DC (+ C'DC) + E = 0, for E of shape (2, batch, n, n).
+
+    In the basis V of the eigenvectors, the equation holds entry by entry:
+
+        (V'DV)_ij = -(V'EV)_ij / (s_i + s_j (+ s_i s_j)),
+
+    for the eigenvalues s, and with plain transposes.
+    """
+    s_i = modes.eigenvalues[:, :, None]
+    s_j = modes.eigenvalues[:, None]
+    divisor = s_i + s_j
+    if discrete:
+        divisor = divisor + s_i * s_j
+
+    # Indexing by this multiplies by P from the left.
+    partner_rows = (slice(None), np.arange(len(modes.X))[:, None], modes.partner)
+
+    # With M = X'EX, 2 V'EV is PM + MP + i (M - PMP).
+    M = modes.X.mT @ E @ modes.X
+    PM = M[partner_rows]
+    Z = np.empty(M.shape, complex)
+    np.add(PM, PM.mT, out=Z.real)
+    np.subtract(M, PM.mT[partner_rows], out=Z.imag)
+
+    # Divide by -2 divisor, without the cost of a complex division. Then Z is V'DV.
+    Z *= divisor.conj() * (-0.5 / (divisor.real**2 + divisor.imag**2))
+
+    # Back in the real basis, X'DX is Im Z + Re PZ.
+    return Z.imag + Z.real[partner_rows]
 
 
 @lru_cache(8)
-def _rounding(n: int) -> Array:
+def _random_roundings(n: int) -> Array:
+    """Return relative errors of about two roundings, the same ones in every call."""
     return 2 * EPS * np.random.default_rng(0).standard_normal((n, n))
 
 
-def _modal_costs(weights: Array, rough: RoughGains, rest: float) -> Array:
-    """Return X'SX for the costs S of the closed loops under two stacks of weights.
-
-    Between eigenvectors, a weight is only divided by the joint decay of each two modes.
-    With P for the exchange of partners, M between the columns of X is
-    (PM + MP + i (M - PMP)) / 2 between eigenvectors, and Z there is Im Z + Re PZ here.
-    """
-    exchange = slice(None), np.arange(len(rough.X))[:, None], rough.partner
-    left, right = rough.rates[:, :, None], rough.rates[:, None]
-    decay = left + right + left * right if rest else left + right
-    M = rough.X.mT @ weights @ rough.X
-    PM, Z = M[exchange], np.empty(M.shape, complex)
-    np.add(PM, PM.mT, out=Z.real)
-    np.subtract(M, PM.mT[exchange], out=Z.imag)
-    Z *= decay.conj() * (-0.5 / (decay.real**2 + decay.imag**2))
-    return Z.imag + Z.real[exchange]
-
-
-def _is_sound(rough: RoughGains, rest: float) -> Array:
-    condition = np.abs(rough.inverse * rough.X.mT).sum(axis=2).max(axis=1)
-    growth = 2 * rough.rates.real + rest * np.abs(rough.rates) ** 2
+def _is_stable_and_diagonalizable(modes: ClosedLoopModes, discrete: bool) -> Array:
+    """Mark the members for which the modal Lyapunov equation can be trusted."""
+    # |left eigenvector|' |right eigenvector| is a condition number that is free of units.
+    condition = np.abs(modes.X_inv * modes.X.mT).sum(axis=2).max(axis=1)
+    growth = modes.eigenvalues.real
+    if discrete:
+        growth = 2 * growth + np.abs(modes.eigenvalues) ** 2  # |z|^2 - 1
     return (condition < DEFECTIVE) & (growth.max(axis=1) < 0)
-
-
-def best_gain(
-    F: Array, B: Array, W: Array, BS: Array, rest: float
-) -> tuple[Array, Array, Array]:
-    """Return the best gain for a cost S, its curvature in u, and the inverse of that."""
-    n = len(F)
-    curvature, slope = W[:, n:, n:], BS + W[:, n:, :n]
-    if rest:
-        curvature, slope = curvature + BS @ B, slope + BS @ F
-    inverse = stack_inverse(curvature)
-    return inverse @ slope, curvature, inverse
-
-
-def _half_residual(W: Array, S: Array, U: Array, flow: Array, rest: float) -> Array:
-    """With its transpose: the cost of one step under u = Ux, and the change of x'Sx."""
-    n, change = S.shape[1], S @ flow
-    if rest:
-        change += flow.mT @ change / 2
-    change += (W[:, :n, n:] + U.mT @ W[:, n:, n:] / 2) @ U
-    change += W[:, :n, :n] / 2
-    return change

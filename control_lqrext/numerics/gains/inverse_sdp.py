@@ -1,4 +1,18 @@
-"""The inverse LQR problem as a semidefinite program, for cvxpy."""
+"""The inverse LQR problem as a semidefinite program, for cvxpy.
+
+With the closed-loop matrix C = A - BK, a stabilizing gain K is optimal for Q >= 0 and R > 0
+if some symmetric S obeys the Riccati equation in the form
+
+    continuous:  B'S = RK,   Q = -(C'S + SC + K'RK)
+    discrete:    B'SC = RK,  Q = -(C'SC - S + K'RK).
+
+These equations are linear in (Q, R, S). They are redundant, which interior-point solvers do
+not bear, so `_stationary_weights` solves them first. `_most_definite` then looks among
+their solutions for one with Q >= 0 and R > 0.
+
+The solver is accurate only relative to the largest weight, so its success depends on the
+coordinates. Several are tried, and the caller must verify each candidate.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,12 +29,31 @@ from ..systems.system import System
 from ..systems.timebase import Timebase
 from ..tolerances import NEGLIGIBLE
 
-# What an interior-point solver reaches reliably; it may do better if asked.
-ACCURACY = 1e-9
-# The accuracy asked for, and the price on the size of Q, of each run.
-SETTINGS = (NEGLIGIBLE, ACCURACY), (ACCURACY, 0)
+# What an interior-point solver reaches reliably; it may do better if asked. A part of R
+# that is smaller than this cannot be told from zero.
+SOLVER_ACCURACY = 1e-9
 # What a unit of negative Q costs, against a unit of the least eigenvalue of R.
-PENALTY = 1e4
+NEGATIVE_Q_PENALTY = 1e4
+# To guess S, every state gets a weight that is so many times less than that of the input.
+INPUT_TO_STATE_COST = 1e4
+# The linear equations must hold so many times better than the gain is known.
+EQUATION_MARGIN = 100
+
+
+class _Settings(NamedTuple):
+    """The accuracy to ask of the solver, and a penalty on the trace of Q.
+
+    The penalty keeps Q bounded, but may hide a solution.
+    """
+
+    accuracy: float
+    trace_penalty: float
+
+
+SETTINGS = (
+    _Settings(accuracy=NEGLIGIBLE, trace_penalty=SOLVER_ACCURACY),
+    _Settings(accuracy=SOLVER_ACCURACY, trace_penalty=0),
+)
 
 
 class Candidate(NamedTuple):
@@ -29,6 +62,18 @@ class Candidate(NamedTuple):
     H: Array
     R: Array
     S: Array
+
+
+class _Basis(NamedTuple):
+    """A basis of the solutions (Q, R, S) of the linear equations, along the first axis.
+
+    R is the weight on the scaled inputs `input_scales` * u.
+    """
+
+    Q: Array
+    R: Array
+    S: Array
+    input_scales: Array
 
 
 def attempts(
@@ -40,128 +85,177 @@ def attempts(
     time: Timebase,
     tol: float,
 ) -> Iterator[Candidate]:
-    """Look for weights for which a stabilizing K is stationary, in several settings.
+    """Yield weights for which a stabilizing K is stationary, from several settings.
 
-    A candidate's Q has its negative part cut off, so the caller must verify it. A free
-    R is made as well conditioned as possible. `tol` is the relative error of K.
+    A candidate's Q has its negative part cut off, so the caller must verify it. If R is
+    None, it is made as well conditioned as possible. `tol` is the relative error of K.
     """
-    closed = System(time.rate_matrix(A) - B @ K, B, K, 0 * K @ B)
+    n, m = B.shape
+    loop = System(time.rate_matrix(A) - B @ K, B, K, np.zeros((m, m)))
     # K takes no part in the scaling, which would magnify the noise in its zeros.
-    d, ones = system_scaling(closed._replace(C=0 * K)), np.ones(len(A))
-    for units, evened in ((d, True), (d, False), (ones, True)):
-        flow, B, K, _ = scaled = closed.scaled(units)
-        T = _even_cost(scaled, time) if evened else np.eye(len(A))
-        inverse = np.linalg.inv(T)
-        family = _stationary(inverse @ flow @ T, inverse @ B, K @ T, R, time, tol)
-        if family is None:
+    balanced = system_scaling(loop._replace(C=np.zeros_like(K)))
+
+    for d, equalize in ((balanced, True), (balanced, False), (np.ones(n), True)):
+        # The program works in the states z = T^-1 (x / d).
+        scaled = loop.scaled(d)
+        T = _equalizing_coordinates(scaled, time) if equalize else np.eye(n)
+        T_inv = np.linalg.inv(T)
+        basis = _stationary_weights(
+            T_inv @ scaled.A @ T, T_inv @ scaled.B, scaled.C @ T, R, time, tol
+        )
+        if basis is None:
             continue
-        for accuracy, price in SETTINGS:
-            if found := _most_definite(cvxpy, family, accuracy, price):
-                yield _mapped_back(found, inverse / units, R)
+        for settings in SETTINGS:
+            candidate = _most_definite(cvxpy, basis, settings)
+            if candidate is not None:
+                yield _in_given_units(candidate, T_inv / d, R)
 
 
-def _mapped_back(found: Candidate, back: Array, R: Array | None) -> Candidate:
-    size = 1.0 if R is None else np.trace(R) / np.trace(found.R)
-    weight = found.R if R is None else R
-    return Candidate(found.H @ back * size**0.5, weight, back.T @ found.S @ back * size)
+def _in_given_units(candidate: Candidate, to_z: Array, R: Array | None) -> Candidate:
+    """Return to the states x from z = to_z @ x, and scale the weights to a given R."""
+    H = candidate.H @ to_z
+    S = to_z.T @ candidate.S @ to_z
+    if R is None:
+        return Candidate(H, candidate.R, S)
+    factor = np.trace(R) / np.trace(candidate.R)
+    return Candidate(H * factor**0.5, R, S * factor)
 
 
-def _even_cost(closed: System, time: Timebase) -> Array:
-    """Return coordinates in which the Riccati solution is likely to be near I."""
-    identity = np.eye(closed.n)
-    cost = closed.C.T @ closed.C
-    cost = cost + identity * (np.linalg.norm(cost) / PENALTY or 1)
-    values, vectors = np.linalg.eigh(Lyapunov(closed.A, time.discrete).solve(cost))
+def _equalizing_coordinates(loop: System, time: Timebase) -> Array:
+    """Return a T for which T'ST is likely to be near a multiple of I.
+
+    The guess for S is the cost of the closed loop for R = I and a small Q. `loop` has the
+    closed-loop rate matrix as its A, and the gain as its C.
+    """
+    input_cost = loop.C.T @ loop.C
+    state_weight = np.linalg.norm(input_cost) / INPUT_TO_STATE_COST or 1
+    cost = input_cost + np.eye(loop.n) * state_weight
+    values, vectors = np.linalg.eigh(Lyapunov(loop.A, time.discrete).solve(cost))
     return vectors / np.sqrt((values / values[-1]).clip(NEGLIGIBLE))
 
 
-class _Family(NamedTuple):
-    """A basis of the solutions of the Riccati equation, for the inputs times `unit`."""
-
-    Q: Array
-    R: Array
-    S: Array
-    unit: Array
-
-
 def _symmetric_basis(n: int) -> Array:
-    i, j = np.triu_indices(n)
-    basis = np.zeros((len(i), n, n))
-    basis[np.arange(len(i)), i, j] = basis[np.arange(len(i)), j, i] = 1
+    """Return a basis of the symmetric n x n matrices, as (n (n + 1) / 2, n, n)."""
+    rows, columns = np.triu_indices(n)
+    members = np.arange(len(rows))
+    basis = np.zeros((len(rows), n, n))
+    basis[members, rows, columns] = 1
+    basis[members, columns, rows] = 1
     return basis
 
 
-def _stationary(
-    flow: Array, B: Array, K: Array, R: Array | None, time: Timebase, tol: float
-) -> _Family | None:
-    """Solve the linear part, for the closed loop `flow`: A - BK, less I if discrete.
+def _stationary_weights(
+    F: Array, B: Array, K: Array, R: Array | None, time: Timebase, tol: float
+) -> _Basis | None:
+    """Solve the linear equations; None if every solution has R = 0.
 
-    The equations are redundant, which interior-point solvers do not bear.
+    F is the closed-loop matrix A - BK, less I in discrete time. A given R may still be
+    multiplied by a scalar, so that the solutions form a linear space.
     """
-    (n, m), rate = B.shape, np.linalg.norm(flow, 2)
-    # Inputs in units of equal cost, or else effect; time in units of the closed loop.
-    unit = np.linalg.norm(B, axis=0) / rate
+    n, m = B.shape
+
+    # Measure time by the closed loop, and inputs by their cost, or else by their effect.
+    speed = np.linalg.norm(F, 2)
+    input_scales = np.linalg.norm(B, axis=0) / speed
     if R is not None:
-        unit = np.sqrt(np.diag(R)) * (unit / np.sqrt(np.diag(R))).max()
-    unit[unit == 0] = 1
-    flow, B, K = flow / rate, B / unit / rate, K * unit[:, None]
-    step = rate if time.discrete else 0.0
-    S = _symmetric_basis(n)
-    weights = _symmetric_basis(m) if R is None else (R / np.outer(unit, unit))[None]
-    weights = weights / (
-        np.linalg.norm(weights) * np.linalg.norm(K) or np.linalg.norm(weights)
-    )
-    equations = np.concatenate([B.T @ S @ (np.eye(n) + step * flow), -weights @ K])
-    null = scipy.linalg.null_space(equations.reshape(len(equations), -1).T, tol / 100).T
-    S, weights = (
-        np.tensordot(null[:, : len(S)], S, 1),
-        np.tensordot(null[:, len(S) :], weights, 1),
-    )
-    if not np.abs(null[:, n * (n + 1) // 2 :]).max(initial=0) > ACCURACY:
+        root_weights = np.sqrt(np.diag(R))
+        input_scales = root_weights * (input_scales / root_weights).max()
+    input_scales[input_scales == 0] = 1
+    F = F / speed
+    B = B / input_scales / speed
+    K = K * input_scales[:, None]
+
+    # In that time, one sample lasts h = speed, and S is `speed` times larger. The equations
+    # are B'S (I + hF) = RK and Q = -(F'S + SF + h F'SF + K'RK); continuous time has h = 0.
+    h = speed if time.discrete else 0.0
+
+    # The unknowns are the coefficients of S and R. Those of R are scaled so that both
+    # sides of the first equation are of like size.
+    S_terms = _symmetric_basis(n)
+    if R is None:
+        R_terms = _symmetric_basis(m)
+    else:
+        R_terms = (R / np.outer(input_scales, input_scales))[None]
+    R_terms = R_terms / (np.linalg.norm(R_terms) * (np.linalg.norm(K) or 1))
+    effects = np.concatenate([B.T @ S_terms @ (np.eye(n) + h * F), -R_terms @ K])
+    equations = effects.reshape(len(effects), -1).T
+    solutions = scipy.linalg.null_space(equations, tol / EQUATION_MARGIN).T
+    S_coefficients, R_coefficients = np.hsplit(solutions, [len(S_terms)])
+    if not np.abs(R_coefficients).max(initial=0) > SOLVER_ACCURACY:
         return None
-    Q = -(flow.T @ S + S @ flow + step * flow.T @ S @ flow + K.T @ weights @ K)
-    size = np.linalg.norm(K) ** 2 or 1.0
-    Q = Q / size
-    flat = np.hstack([X.reshape(len(X), -1) for X in (Q, weights)])
-    mixing = np.linalg.inv(np.linalg.qr(flat.T, mode="r")).T
-    Q, weights, S = (
-        np.tensordot(mixing, X, 1) for X in (Q, weights / size, S / size / rate)
+
+    S_basis = np.tensordot(S_coefficients, S_terms, 1)
+    R_basis = np.tensordot(R_coefficients, R_terms, 1)
+    Q_basis = -(F.T @ S_basis + S_basis @ F + h * F.T @ S_basis @ F + K.T @ R_basis @ K)
+
+    # Q is about |K|^2 times R. Make the pairs (Q / |K|^2, R) orthonormal for the solver.
+    Q_per_R = np.linalg.norm(K) ** 2 or 1.0
+    Q_basis = Q_basis / Q_per_R
+    count = len(solutions)
+    pairs = np.hstack([Q_basis.reshape(count, -1), R_basis.reshape(count, -1)])
+    mixing = np.linalg.inv(np.linalg.qr(pairs.T, mode="r")).T
+    return _Basis(
+        Q=np.tensordot(mixing, Q_basis, 1),
+        R=np.tensordot(mixing, R_basis / Q_per_R, 1),
+        S=np.tensordot(mixing, S_basis / Q_per_R / speed, 1),
+        input_scales=input_scales,
     )
-    return _Family(Q, weights, S, unit)
 
 
 def _most_definite(
-    cvxpy: ModuleType, family: _Family, accuracy: float, price: float
+    cvxpy: ModuleType, basis: _Basis, settings: _Settings
 ) -> Candidate | None:
-    """Solve once; a `price` on the size of Q keeps it bounded, but may hide a solution."""
-    count, n, m = len(family.Q), family.Q.shape[1], family.R.shape[1]
-    x, negative, least = (
-        cvxpy.Variable(count),
-        cvxpy.Variable(nonneg=True),
-        cvxpy.Variable(),
-    )
-    Q, R = (
-        cvxpy.reshape(x @ X.reshape(count, -1), X.shape[1:], order="C")
-        for X in (family.Q, family.R / np.linalg.norm(family.R))
-    )
+    """Solve the semidefinite program once; None if it fails, or R comes out singular.
+
+    Over the combinations of the basis, with R normalized, the program is
+
+        maximize    least_R / NEGATIVE_Q_PENALTY - negative_Q - trace_penalty trace(Q) / n
+        subject to  Q + negative_Q I >= 0,  R >= least_R I,  trace(R) = 1.
+
+    The slack negative_Q >= 0 keeps it feasible for a gain that was rounded.
+    """
+    count, n, _ = basis.Q.shape
+    m = len(basis.input_scales)
+    coefficients = cvxpy.Variable(count)
+    negative_Q = cvxpy.Variable(nonneg=True)
+    least_R = cvxpy.Variable()
+
+    Q_rows = basis.Q.reshape(count, -1)
+    R_rows = (basis.R / np.linalg.norm(basis.R)).reshape(count, -1)
+    Q = cvxpy.reshape(coefficients @ Q_rows, (n, n), order="C")
+    R = cvxpy.reshape(coefficients @ R_rows, (m, m), order="C")
     constraints = [
-        Q + negative * np.eye(n) >> 0,
-        R - least * np.eye(m) >> 0,
+        Q + negative_Q * np.eye(n) >> 0,
+        R - least_R * np.eye(m) >> 0,
         cvxpy.trace(R) == 1,
     ]
-    objective = cvxpy.Maximize(least / PENALTY - negative - price * cvxpy.trace(Q) / n)
+    size_penalty = settings.trace_penalty * cvxpy.trace(Q) / n
+    objective = cvxpy.Maximize(least_R / NEGATIVE_Q_PENALTY - negative_Q - size_penalty)
     program = cvxpy.Problem(objective, constraints)
-    settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
+
     # In steps, since `solve` warns of an inaccurate answer; the caller verifies it anyway.
-    data, chain, inverse = program.get_problem_data("CLARABEL", solver_opts=settings)
+    options = dict.fromkeys(
+        ("tol_gap_abs", "tol_gap_rel", "tol_feas"), settings.accuracy
+    )
+    data, chain, inverse_data = program.get_problem_data(
+        "CLARABEL", solver_opts=options
+    )
     with suppress(cvxpy.SolverError, ValueError):
-        raw = chain.solve_via_data(program, data, solver_opts=settings)
-        program.unpack(chain.invert(raw, inverse))
-    if x.value is None or not least.value > ACCURACY:
+        raw = chain.solve_via_data(program, data, solver_opts=options)
+        program.unpack(chain.invert(raw, inverse_data))
+    if coefficients.value is None or not least_R.value > SOLVER_ACCURACY:
         return None
-    Q, R, S = (symmetric_part(np.tensordot(x.value, X, 1)) for X in family[:3])
+    return _candidate(basis, coefficients.value)
+
+
+def _candidate(basis: _Basis, coefficients: Array) -> Candidate:
+    """Return a combination of the basis, for the unscaled inputs, with trace(R) = m."""
+    Q = symmetric_part(np.tensordot(coefficients, basis.Q, 1))
+    R = symmetric_part(np.tensordot(coefficients, basis.R, 1))
+    S = symmetric_part(np.tensordot(coefficients, basis.S, 1))
+    R = R * np.outer(basis.input_scales, basis.input_scales)
+    size = np.trace(R) / len(R)
+
     values, vectors = np.linalg.eigh(Q)
-    R = R * np.outer(family.unit, family.unit)
-    size = np.trace(R) / m
     H = (vectors * np.sqrt(values.clip(0) / size)).T[values > 0]
     return Candidate(H, R / size, S / size)

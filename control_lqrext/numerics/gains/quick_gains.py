@@ -1,64 +1,94 @@
-"""The gains of many weights at once, from the eigenvectors of their Hamiltonians.
+"""Solve a batch of Riccati equations by the eigenvector method (Potter, 1966).
 
-The stable eigenvectors (X, Y) give S = Y X^-1. What `checked_gains` does not find
-accurate is left to `solve_riccati`.
+The equation is A'S + SA + Q - (SB + N) R^-1 (B'S + N') = 0, or its discrete counterpart in
+`riccati_batch`. If the columns of [X; Y] span the stable invariant subspace of its
+Hamiltonian, then S = Y X^-1, and the columns of X are the closed-loop eigenvectors.
+
+X is ill-conditioned near a repeated closed-loop pole, and the Hamiltonian loses digits
+under cheap control. So every result comes with an error estimate from `gain_check`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Array, chunks
-from ..linalg.stacks import equilibrated_inverse, stack_inverse
+from ..linalg.stacks import equilibrated_inverse
 from ..systems.timebase import Timebase
-from .gain_check import Gains, RoughGains, best_gain, checked_gains, checked_rates
+from .gain_check import (
+    Approximation,
+    ClosedLoopModes,
+    Gains,
+    corrected_solutions,
+    eigenvalue_errors,
+)
+from .riccati_batch import RiccatiBatch
+
+# The Hamiltonians that are solved at once have about this many entries, to bound memory.
+ENTRIES_AT_ONCE = 2**18
+
+
+class QuickDesign(NamedTuple):
+    """Gains, with the eigenvalues of F - BK and their absolute errors, as (batch, n)."""
+
+    gains: Gains
+    eigenvalues: Array
+    eigenvalue_errors: Array
 
 
 def quick_gains(A: Array, B: Array, W: Array, time: Timebase) -> Gains:
-    """Solve for a stack of weights W on (x, u); the error is infinite where that fails."""
+    """Solve for the weights W on (x, u), of shape (batch, n + m, n + m).
+
+    The error is infinite for a member on which the method fails.
+    """
     F = time.rate_matrix(A)
+    parts = []
     with np.errstate(all="ignore"):
-        parts = [
-            checked_gains(F, B, W[part], time.dc_point, _rough(F, B, W[part], time))
-            for part in chunks(len(W), 4 * A.size, 2**18)
-        ]
-    return Gains(*map(np.concatenate, zip(*parts))) if parts[1:] else parts[0]
-
-
-def quick_design(
-    A: Array, B: Array, W: Array, time: Timebase
-) -> tuple[Gains, Array, Array]:
-    """Return `quick_gains` with the closed-loop poles, less rest, and their errors."""
-    F = time.rate_matrix(A)
-    with np.errstate(all="ignore"):
-        rough = _rough(F, B, W, time)
-        found = checked_gains(F, B, W, time.dc_point, rough)
-        return found, rough.rates, checked_rates(F, B, found.K, rough)
-
-
-def _rough(F: Array, B: Array, W: Array, time: Timebase) -> RoughGains:
-    values, V = np.linalg.eig(hamiltonian(F, B, W, time))
-    n = len(F)
-    stable = (
-        np.arange(len(W))[:, None],
-        values.real.argsort(axis=1, kind="stable")[:, :n],
+        for part in chunks(len(W), 4 * A.size, ENTRIES_AT_ONCE):
+            batch = RiccatiBatch(F, B, W[part], time.discrete)
+            parts.append(corrected_solutions(batch, solve_by_eigenvectors(batch)))
+    if len(parts) == 1:
+        return parts[0]
+    return Gains(
+        K=np.concatenate([gains.K for gains in parts]),
+        S=np.concatenate([gains.S for gains in parts]),
+        error=np.concatenate([gains.error for gains in parts]),
     )
-    rates, V = values[stable] + 0j, (V.real + V.imag).mT[stable].mT
-    # LAPACK lists a pair together, the upper first, and the sort keeps them so.
-    partner = (np.arange(n) + np.sign(rates.imag).astype(int)) % n
-    rates = 2 * rates / (1 - rates) if time.discrete else rates
-    inverse = equilibrated_inverse(V[:, :n])
-    S = V[:, n:] @ inverse
+
+
+def quick_design(A: Array, B: Array, W: Array, time: Timebase) -> QuickDesign:
+    """Solve as `quick_gains` does, and keep the closed-loop eigenvalues."""
+    batch = RiccatiBatch(time.rate_matrix(A), B, W, time.discrete)
+    with np.errstate(all="ignore"):
+        start = solve_by_eigenvectors(batch)
+        gains = corrected_solutions(batch, start)
+        errors = eigenvalue_errors(batch, gains.K, start.modes)
+    return QuickDesign(gains, start.modes.eigenvalues, errors)
+
+
+def solve_by_eigenvectors(batch: RiccatiBatch) -> Approximation:
+    """Return S = Y X^-1 and its gain, unchecked; they are NaN where X is singular."""
+    n = len(batch.F)
+    eigenvalues, eigenvectors = np.linalg.eig(batch.hamiltonian())
+
+    # The spectrum is symmetric about the imaginary axis, so the n leftmost are stable.
+    members = np.arange(len(batch.W))[:, None]
+    stable = eigenvalues.real.argsort(axis=1, kind="stable")[:, :n]
+    eigenvalues = eigenvalues[members, stable].astype(complex, copy=False)
+
+    # LAPACK lists a conjugate pair together, the upper first, and the sort keeps them so.
+    # The remainder keeps the index valid if a pair on the axis was cut in two.
+    partner = (np.arange(n) + np.sign(eigenvalues.imag).astype(int)) % n
+
+    # v and conj(v) span the same space as Re v + Im v and Re v - Im v: stay real.
+    basis = eigenvectors.real + eigenvectors.imag
+    basis = basis.mT[members, stable].mT
+    X = basis[:, :n]
+    Y = basis[:, n:]
+    X_inv = equilibrated_inverse(X)
+    S = Y @ X_inv
     S = (S + S.mT) / 2
-    K = best_gain(F, B, W, B.T @ S, time.dc_point)[0]
-    return RoughGains(K, S, rates, partner, V[:, :n], inverse)
 
-
-def hamiltonian(F: Array, B: Array, W: Array, time: Timebase) -> Array:
-    """Return the Hamiltonian matrices; in discrete time, those of w = (z - 1) / (z + 1)."""
-    n = len(F)
-    inverse, N = stack_inverse(W[:, n:, n:]), W[:, :n, n:]
-    Z, feedback = np.empty((len(W), 2 * n, 2 * n)), inverse @ N.mT
-    Z[:, :n, :n], Z[:, :n, n:] = F - B @ feedback, -B @ inverse @ B.T
-    Z[:, n:, :n], Z[:, n:, n:] = N @ feedback - W[:, :n, :n], -Z[:, :n, :n].mT
-    if time.discrete:
-        Z = stack_inverse(Z * np.repeat([1, -1], n) + 2 * np.eye(2 * n)) @ Z
-    return Z if np.isfinite(Z).all() else np.nan_to_num(Z, posinf=0, neginf=0)
+    K = batch.best_gain(batch.B.T @ S).K
+    eigenvalues = batch.closed_loop_eigenvalues(eigenvalues)
+    return Approximation(K, S, ClosedLoopModes(eigenvalues, partner, X, X_inv))

@@ -1,262 +1,220 @@
-"""The algebraic Riccati equation: a first solution from a library, then Newton's method.
+"""Solve one algebraic Riccati equation by Newton's method in double-double arithmetic.
 
-Newton's method alternates between the cost S of a gain and the best gain for that cost
-(Kleinman, 1968; Hewer, 1971). In plain double precision a small step proves nothing:
-with spare inputs R + B'SB is nearly singular, and every step repeats the same rounding.
-So S, K and the residual are held in twice the precision, and only the corrections come
-from plain arithmetic. The size of the last correction is then the error.
+From a stabilizing gain K, Newton's method alternates two steps (Kleinman, 1968; Hewer,
+1971). The first finds the cost x'Sx of K, from a Lyapunov equation in C = A - BK:
+
+    continuous:  C'S + SC + Q - NK - K'N' + K'RK = 0
+    discrete:    C'SC - S + Q - NK - K'N' + K'RK = 0.
+
+The second finds the best gain for that S, with H for the Hessian of the cost in u:
+
+    continuous:  K = H^-1 (B'S + N'),   H = R
+    discrete:    K = H^-1 (B'SA + N'),  H = R + B'SB.
+
+Together they are the Riccati equation, for the whole weights of `riccati_equation`.
+
+In double precision a small step proves nothing: with spare inputs R + B'SB is nearly
+singular, and every step repeats the same rounding. So S, K and the residual are held in
+double-double, and only the corrections come from plain arithmetic. The size of the last
+correction is then the error.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import slycot
-from slycot.exceptions import SlycotError
 
-from ..linalg.arrays import Array, power_of_two, symmetric_part
+from ..linalg.arrays import Array
 from ..linalg.double_double import DoubleDouble
-from ..linalg.eigenvalues import balancing
 from ..linalg.lyapunov import Lyapunov
-from ..linalg.square_roots import cholesky, definiteness
 from ..systems.timebase import Timebase
-from ..tolerances import CONVERGED, EPS, HALF_DIGITS, LOST, NOISE, TINY
+from ..tolerances import CONVERGED, EPS, HALF_DIGITS, NOISE, TINY
+from .riccati_equation import RiccatiEquation
+from .riccati_starts import SOLVER_FAILURES, library_starts
 
-# Factors on R under which a library may find a stabilizing gain to start from.
-EASIER = 1e4, 1e8, 1e16, 1e-4, 1e-8, 1e-16
+# A solution with this relative error is not worth another start.
+ACCURATE_ENOUGH = HALF_DIGITS
+# If so many starts all stop short of that, the equation is at fault and not the start.
+MAX_SOLUTIONS = 4
 
 # From afar, Newton's method only halves the error with each step.
 MAX_STEPS = 100
+# The most steps of iterative refinement on one Lyapunov equation.
 MAX_CORRECTIONS = 30
 
-FAILURES = (np.linalg.LinAlgError, SlycotError, ValueError)
+# The iteration has stalled if so many steps leave this part of the least earlier error.
+STALL_STEPS = 3
+STALL_RATIO = 0.9
+# Above this error it is still halving the gain, and its relative steps do not shrink.
+FAR_FROM_SOLUTION = 0.1
 
-
-class Riccati(NamedTuple):
-    """The plant (A, B) and the cost |Mx + Fu|^2 + x'Qx + 2x'Nu + u'Ru."""
-
-    A: Array
-    B: Array
-    M: Array
-    F: Array
-    Q: Array
-    N: Array
-    R: Array
-
-    def scaled(self, d: Array) -> "Riccati":
-        """Return the problem in the states x / d."""
-        A, B, M, F, Q, N, R = self
-        column = d[:, None]
-        return Riccati(
-            A * d / column, B / column, M * d, F, Q * d * column, N * column, R
-        )
-
-    def whitened(self) -> tuple[Array, Array, Array]:
-        """Return A, B and Q of the same problem with R = I and no cross term."""
-        A, B, M, F, Q, N, R = self
-        L = cholesky(R + F.T @ F)
-        B, cross = (
-            scipy.linalg.solve_triangular(L, X.T, lower=True).T
-            for X in (B, N + M.T @ F)
-        )
-        return A - B @ cross.T, B, symmetric_part(Q + M.T @ M - cross @ cross.T)
+# A row of K counts as zero if it changes the plant's matrix by less than this part.
+NEGLIGIBLE_FEEDBACK = HALF_DIGITS
+# What cancellation leaves of a sum in double-double, relative to its terms.
+DOUBLE_DOUBLE_NOISE = NOISE * EPS
 
 
 class Solution(NamedTuple):
-    """A stabilizing gain, the Riccati solution, and their relative error."""
+    """A stabilizing m x n gain, the n x n Riccati solution, and their relative error."""
 
     K: Array
     S: Array
     error: float
 
 
-def solve_riccati(problem: Riccati, time: Timebase) -> Solution | None:
-    """Return the best solution found, or None if no gain tried was stabilizing."""
-    found: list[Solution] = []
-    with np.errstate(all="ignore"):
-        d = _hamiltonian_scaling(*_regular(problem).whitened())
-        scaled = problem.scaled(d)
-        precise = _Precise(scaled, time)
-        for easier, S in _starts(scaled, time):
-            start = precise if easier is scaled else _Precise(easier, time)
-            if solution := _refine(precise, start.gain(S)[0], S):
-                found.append(solution)
-                if solution.error <= HALF_DIGITS or len(found) > 3:
-                    break
-    if not found:
-        return None
-    best = min(found, key=lambda solution: solution.error)
-    return best._replace(K=best.K / d, S=best.S / np.outer(d, d))
+def solve_riccati(equation: RiccatiEquation, time: Timebase) -> Solution | None:
+    """Return the best solution found, or None if no gain tried was stabilizing.
 
-
-def _hamiltonian_scaling(A: Array, B: Array, Q: Array) -> Array:
-    """Return state scales that balance the Hamiltonian and keep it Hamiltonian."""
-    d = np.ones(len(A))
-    for _ in range(4):
-        As, Bs = A * d / d[:, None], B / d[:, None]
-        states, costates = np.split(
-            balancing(np.block([[As, Bs @ Bs.T], [Q * np.outer(d, d), As.T]])), 2
-        )
-        change = power_of_two(np.sqrt(states / costates))
-        d = d * change
-        if np.all(change == 1):
-            break
-    return d
-
-
-def _starts(problem: Riccati, time: Timebase) -> Iterator[tuple[Riccati, DoubleDouble]]:
-    """Yield problems with rough solutions: from each library, then for easier weights.
-
-    Newton's method converges from any gain that stabilizes.
+    The error may be large. In discrete time, S need not make R + B'SB definite if the
+    weights are indefinite or singular. The caller must judge both.
     """
-    for easier in _easier(problem):
-        for solver in (_slycot, _scipy):
-            try:
-                A, B, Q = easier.whitened()
-                d = (
-                    np.ones(len(A))
-                    if easier is problem
-                    else _hamiltonian_scaling(A, B, Q)
-                )
-                outer = np.outer(d, d)
-                S = solver(A * d / d[:, None], B / d[:, None], Q * outer, time) / outer
-            except FAILURES:
+    solutions: list[Solution] = []
+    with np.errstate(all="ignore"):
+        d = equation.regularized().standard_form().state_scaling()
+        balanced = equation.scaled(d)
+        newton = _Newton(balanced, time)
+        for start in library_starts(balanced, time):
+            # The gain of S stabilizes under the weights that S was found for.
+            S = DoubleDouble(start.S)
+            if start.equation is balanced:
+                K, _ = newton.best_gain(S)
+            else:
+                K, _ = _Newton(start.equation, time).best_gain(S)
+
+            solution = newton.iterate(K, S)
+            if solution is None:
                 continue
-            yield easier, DoubleDouble(symmetric_part(S))
+            solutions.append(solution)
+            if solution.error <= ACCURATE_ENOUGH or len(solutions) == MAX_SOLUTIONS:
+                break
+    if not solutions:
+        return None
+    best = min(solutions, key=lambda solution: solution.error)
+    return Solution(best.K / d, best.S / np.outer(d, d), best.error)
 
 
-def _regular(problem: Riccati) -> Riccati:
-    """Return the problem, with a small weight on the inputs if one of them is free."""
-    A, B, M, F, Q, _, R = problem
-    if definiteness(R + F.T @ F) > 0:
-        return problem
-    weight, cost = np.abs(Q) + np.abs(M.T @ M), np.diag(R + F.T @ F)
-    for _ in A:
-        cost, B = cost + (np.abs(B) * (weight @ np.abs(B))).sum(axis=0), A @ B
-        if cost.all():
-            break
-    return problem._replace(R=R + LOST * np.diag(np.where(cost > 0, cost, 1)))
+class _Newton:
+    """Newton's method on one equation.
 
+    `F` is the rate matrix: A, or A - I in discrete time. `Q`, `N` and `R` are the whole
+    weights. All four are held in double-double.
+    """
 
-def _easier(problem: Riccati) -> Iterator[Riccati]:
-    problem = _regular(problem)
-    yield problem
-    for factor in EASIER:
-        yield problem._replace(R=problem.R * factor)
-    # With every state weighted, no pole is left near the boundary.
-    A, B, M, F, _, N, _ = problem
-    effort = np.diag((B * B).sum(axis=0) + TINY) / (np.linalg.norm(A) or 1) ** 2
-    yield Riccati(A, B, 0 * M, 0 * F, np.eye(len(A)), 0 * N, effort)
+    def __init__(self, equation: RiccatiEquation, time: Timebase) -> None:
+        n = len(equation.A)
+        self.discrete = time.discrete
+        self.F = DoubleDouble(equation.A) - time.dc_point * np.eye(n)
+        self.B = equation.B
 
+        factor = DoubleDouble(np.hstack([equation.M, equation.F]))
+        unfactored = np.block([[equation.Q, equation.N], [equation.N.T, equation.R]])
+        W = factor.T @ factor + unfactored
+        self.Q = W[:n, :n]
+        self.N = W[:n, n:]
+        self.R = W[n:, n:]
 
-def _slycot(A: Array, B: Array, Q: Array, time: Timebase) -> Array:
-    n, G = len(A), B @ B.T
-    if time.discrete:
-        # Under w = (z - 1) / (z + 1), the poles that crowd at z = 1 keep their digits.
-        F, E = time.rate_matrix(A), A + np.eye(n)
-        Z = np.linalg.solve(
-            np.block([[E, G], [-Q, E.T]]), np.block([[F, -G], [-Q, -F.T]])
-        )
-        A, G, Q = Z[:n, :n], -symmetric_part(Z[:n, n:]), -symmetric_part(Z[n:, :n])
-    return slycot.sb02md(n, A.copy(), G, Q.copy(), "C")[0]
+    def iterate(self, K: DoubleDouble, S: DoubleDouble) -> Solution | None:
+        """Return the best iterate from K; None if that gain does not stabilize."""
+        best = None
+        errors: list[float] = []
+        previous_error = np.inf
+        for _ in range(MAX_STEPS):
+            try:
+                evaluated = self._cost_of_gain(K, S)
+            except SOLVER_FAILURES:
+                break
+            if evaluated is None:
+                break
+            S, S_error = evaluated
+            next_K, H = self.best_gain(S)
+            error = S_error + self._gain_error(K, next_K, H)
+            if error <= CONVERGED:
+                return Solution(next_K.high, S.high, error)
 
+            # Amid round-off one step may be small by chance, so two in a row must be.
+            # It is K that is kept, since only K is known to stabilize.
+            confirmed_error = max(previous_error, error)
+            if best is None or confirmed_error < best.error:
+                best = Solution(K.high, S.high, confirmed_error)
 
-def _scipy(A: Array, B: Array, Q: Array, time: Timebase) -> Array:
-    linalg = scipy.linalg
-    solve = linalg.solve_discrete_are if time.discrete else linalg.solve_continuous_are
-    return solve(A, B, Q, np.eye(B.shape[1]))
+            errors.append(error)
+            if _has_stalled(errors):
+                break
+            previous_error = error
+            K = next_K
+        return best
 
-
-class _Precise:
-    """The problem in twice the precision, with A - I in place of a discrete A."""
-
-    def __init__(self, problem: Riccati, time: Timebase) -> None:
-        A, self.B, M, F, Q, N, R = problem
-        self.discrete, n = time.discrete, len(A)
-        self.A = DoubleDouble(A) - time.dc_point * np.eye(n)
-        output = DoubleDouble(np.hstack([M, F]))
-        weight = output.T @ output + np.block([[Q, N], [N.T, R]])
-        self.Q, self.N, self.R = weight[:n, :n], weight[:n, n:], weight[n:, n:]
-
-    def gain(self, S: DoubleDouble) -> tuple[DoubleDouble, DoubleDouble]:
-        """Return the best gain for the cost S, and the curvature of the cost in u."""
+    def best_gain(self, S: DoubleDouble) -> tuple[DoubleDouble, DoubleDouble]:
+        """Return the best gain for S, and the Hessian H."""
         BS = self.B.T @ S
-        curvature, slope = self.R, BS + self.N.T
+        H = self.R
+        HK = BS + self.N.T
         if self.discrete:
-            curvature, slope = curvature + BS @ self.B, slope + BS @ self.A
-        return curvature.solve(slope), curvature
+            H = H + BS @ self.B
+            HK = HK + BS @ self.F  # B'SA = B'S + B'SF
+        return H.solve(HK), H
 
-    def cost(
+    def _cost_of_gain(
         self, K: DoubleDouble, S: DoubleDouble
     ) -> tuple[DoubleDouble, float] | None:
-        """Correct S to the cost of the gain K; None if that does not stabilize.
+        """Refine S until it solves the Lyapunov equation of K; None if K is unstable.
 
         Also returns the last correction, relative to S.
         """
-        closed, cross = self.A - self.B @ K, self.N @ K
-        weight = self.Q - cross - cross.T + K.T @ (self.R @ K)
+        closed = self.F - self.B @ K
         lyapunov = Lyapunov(closed.high, self.discrete)
         if not lyapunov.is_stable:
             return None
-        sizes = [np.inf]
+
+        cross = self.N @ K
+        weight = self.Q - cross - cross.T + K.T @ (self.R @ K)
+        previous_size = np.inf
         for _ in range(MAX_CORRECTIONS):
-            flow = S @ closed
-            residual = weight + flow + flow.T
+            # With C = I + closed, C'SC - S is the continuous terms and one more.
+            product = S @ closed
+            residual = weight + product + product.T
             if self.discrete:
-                residual = residual + closed.T @ flow
-            step = lyapunov.solve(residual.high)
-            S = S + step
-            sizes.append(_relative(step, S.high))
-            if not EPS < sizes[-1] < sizes[-2] / 2:
+                residual = residual + closed.T @ product
+            correction = lyapunov.solve(residual.high)
+            S = S + correction
+
+            # Go on while the corrections are above rounding and at least halve.
+            size = _relative_size(correction, S.high)
+            if not EPS < size < previous_size / 2:
                 break
-        return S, sizes[-1]
+            previous_size = size
+        return S, size
+
+    def _gain_error(
+        self, K: DoubleDouble, next_K: DoubleDouble, H: DoubleDouble
+    ) -> float:
+        """Return the relative step of the gain, plus what rounding hides from that step."""
+        # Each input counts by itself: one that adds little to the cost may still place
+        # poles. Its row is measured against no less than a gain that moves nothing.
+        row_errors = []
+        for step, row, column in zip((next_K - K).high, next_K.high, self.B.T):
+            floor = NEGLIGIBLE_FEEDBACK * _relative_size(self.F.high, column)
+            row_errors.append(_relative_size(step, row, floor))
+        error = np.max(row_errors)
+
+        if self.discrete and len(row_errors) > 1:
+            # R + B'SB may be too near singular even for double-double. Its rounding is
+            # magnified by its inverse, once its diagonal is scaled to one.
+            scales = np.sqrt(np.abs(H.high.diagonal()))[:, None]
+            inverse = H.solve(DoubleDouble(np.diagflat(scales))).high * scales
+            error += DOUBLE_DOUBLE_NOISE * np.abs(inverse).max()
+        return float(error) if np.isfinite(error) else np.inf
 
 
-def _relative(change: Array, X: Array, floor: float = 0.0) -> float:
-    return float(np.abs(change).max() / (np.abs(X).max() + floor + TINY))
+def _has_stalled(errors: list[float]) -> bool:
+    """Tell whether the errors, one for each step so far, have stopped falling."""
+    earlier = errors[:-STALL_STEPS]
+    recent = errors[-STALL_STEPS:]
+    if len(earlier) < 2:
+        return False
+    expected = STALL_RATIO * min(np.inf, *earlier)  # beginning with inf passes over NaN
+    return expected < FAR_FROM_SOLUTION and min(recent) > expected
 
 
-def _refine(problem: _Precise, K: DoubleDouble, S: DoubleDouble) -> Solution | None:
-    """Iterate from a gain that stabilizes, and return the best that was reached."""
-    best, errors = None, [np.inf]
-    for _ in range(MAX_STEPS):
-        try:
-            found = problem.cost(K, S)
-        except FAILURES:
-            break
-        if found is None:
-            break
-        S, unsettled = found
-        new, curvature = problem.gain(S)
-        errors.append(unsettled + _gain_error(problem, K, new, curvature))
-        if errors[-1] <= CONVERGED:
-            return Solution(new.high, S.high, errors[-1])
-        # In the noise, one correction may be small by chance, so two must agree.
-        if best is None or max(errors[-2:]) < best.error:
-            best = Solution(K.high, S.high, max(errors[-2:]))
-        if len(errors) > 5 and min(errors[-3:]) > 0.9 * min(errors[:-3]) < 0.1:
-            break
-        K = new
-    return best
-
-
-def _gain_error(
-    problem: _Precise, K: DoubleDouble, new: DoubleDouble, curvature: DoubleDouble
-) -> float:
-    """Return the relative step of the gain, and what rounding hides from that step.
-
-    Each input counts by itself, since one that adds little to the cost may still place
-    poles. A gain that moves nothing counts as zero.
-    """
-    error = np.max(
-        [
-            _relative(step, row, HALF_DIGITS * _relative(problem.A.high, column))
-            for step, row, column in zip((new - K).high, new.high, problem.B.T)
-        ]
-    )
-    if problem.discrete and len(new.high) > 1:
-        units = np.sqrt(np.abs(curvature.high.diagonal()))[:, None]
-        inverse = curvature.solve(DoubleDouble(np.diagflat(units))).high * units
-        error += NOISE * EPS * np.abs(inverse).max()
-    return float(error) if np.isfinite(error) else np.inf
+def _relative_size(X: Array, reference: Array, floor: float = 0.0) -> float:
+    """Return the largest entry of X over that of the reference."""
+    return float(np.abs(X).max() / (np.abs(reference).max() + floor + TINY))

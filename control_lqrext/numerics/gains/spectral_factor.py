@@ -1,8 +1,18 @@
 """The spectral factor of a state weight: the weight of least rank that is equivalent.
 
-With no cost on the input, the states that it drives can be set at will, so they
-become the inputs of a smaller problem (Goh, 1966). That is repeated until every input
-has a cost, and an ordinary Riccati equation remains. Its completed square is |Hx|^2.
+With X = (sI - A)^-1 B, the optimal gain of a controllable plant depends on Q only through
+X~QX, where X~ is X(-s)' or X(1/z)'. A spectral factor is an H with at most m rows, such
+that X~QX = (HX)~(HX) and HX has no unstable zero.
+
+It comes from the problem of minimizing the integral or sum of x'Qx with no cost on the
+input. The states that such an input drives can be set at will, so they become the inputs
+of a smaller problem (Goh, 1966). That is repeated until every input has a cost. What
+remains is an ordinary Riccati equation in the reduced state x and input u,
+
+    A'S + SA + Q - K'RK = 0,    K = R^-1 (B'S + N'),
+
+or its discrete counterpart, with R + B'SB in place of R. It completes the square: the cost
+is as good as (u + Kx)' R (u + Kx), and in the original states that is |Hx|^2.
 """
 
 from typing import NamedTuple
@@ -15,24 +25,42 @@ from ..systems.controllability import uncontrollable_basis
 from ..systems.scaling import system_scaling
 from ..systems.system import System
 from ..systems.timebase import Timebase
-from ..tolerances import LOST, NEGLIGIBLE, NULL, TINY, WEAK
-from .riccati_solver import Riccati, solve_riccati
+from ..tolerances import NEGLIGIBLE, NULL, TINY, WEAK
+from .riccati_equation import RiccatiEquation
+from .riccati_solver import solve_riccati
+
+# The round-off in a reduced weight, relative to the largest term that went into it.
+WEIGHT_NOISE = 10 * NEGLIGIBLE
+# An input weight that is so many times that round-off below zero rules out a factor.
+CLEARLY_NEGATIVE = 1e3
+# A direction of the input drives no state if its singular value is below this. The plant
+# is scaled to norm one, and each reduction adds to its round-off.
+LEAST_DRIVE = 10 * NULL
 
 
 class SpectralFactor(NamedTuple):
-    """H, of minimum phase, and a basis of the slow motions that it does not see."""
+    """H, of minimum phase, and a basis of the slow motions, along which Hx stays zero."""
 
     H: Array
     slow: Array
 
 
-class _Stage(NamedTuple):
-    """The plant AB = [A, B] and the cost W on (x, u), which stand for basis @ (x, u)."""
+class _Reduced(NamedTuple):
+    """A reduced problem, in a state x and an input u.
+
+    AB = [A, B] gives the change of x, and W is the weight on (x, u), with the absolute
+    round-off `noise`. The original, balanced state is `basis` @ (x, u).
+    """
 
     AB: Array
     W: Array
     basis: Array
     noise: float
+
+    @property
+    def n(self) -> int:
+        """The number of states that are left."""
+        return len(self.AB)
 
 
 def spectral_factor(
@@ -45,105 +73,163 @@ def spectral_factor(
 ) -> SpectralFactor | None:
     """Return an H with at most m rows, such that H'H gives the gains of Q for every R.
 
-    In continuous time Q may be indefinite; the result is None if no H exists. Known
-    `orders` of the infinite zeros replace the rank decisions. `terms` is the size of
-    what was added up to form Q.
+    In continuous time Q may be indefinite; the result is None if no H is found. Known
+    `orders` of the infinite zeros replace the rank decisions. `terms` is the size of what
+    was added up to form Q, entry by entry, which sets its round-off. The result depends on
+    rank decisions and has no error estimate, so callers compare the gains.
     """
+    if terms is None:
+        terms = np.abs(Q)
+
+    # Balance the states, and scale time so that the rate matrix has norm one.
+    F = time.rate_matrix(A)
+    weighted_states = np.diag(np.sqrt(np.diag(terms)))
+    d = system_scaling(System(F, B, weighted_states, np.zeros_like(B)))
+    weight_scales = np.outer(d, d)
+    F = F * d / d[:, None]
+    speed = float(np.linalg.norm(F)) or 1.0
+
+    # The input costs nothing, so only the range of B matters.
+    B = B / d[:, None]
+    B = scipy.linalg.orth(B / np.linalg.norm(B, axis=0).clip(TINY))
     n, m = B.shape
-    terms = np.abs(Q) if terms is None else terms
-    shifted = time.rate_matrix(A)
-    d = system_scaling(System(shifted, B, np.diag(np.sqrt(np.diag(terms))), 0 * B))
-    outer, shifted = np.outer(d, d), shifted * d / d[:, None]
-    rate = float(np.linalg.norm(shifted)) or 1.0
-    driven = scipy.linalg.orth(
-        B / d[:, None] / np.linalg.norm(B / d[:, None], axis=0).clip(TINY)
+    problem = _Reduced(
+        AB=np.hstack([F / speed, B]),
+        W=scipy.linalg.block_diag(Q * weight_scales, np.zeros((m, m))),
+        basis=np.eye(n, n + m),
+        noise=WEIGHT_NOISE * float((terms * weight_scales).max()),
     )
-    stage = _Stage(
-        np.hstack([shifted / rate, driven]),
-        scipy.linalg.block_diag(Q * outer, np.zeros((len(driven.T),) * 2)),
-        np.eye(n, n + len(driven.T)),
-        10 * NEGLIGIBLE * float((terms * outer).max()),
-    )
-    for level in range(n + 2):
-        k = len(stage.AB)
-        values, vectors = np.linalg.eigh(stage.W[k:, k:])
-        rank = (
-            np.sum(values > stage.noise)
-            if orders is None
-            else np.sum(np.array(orders) <= level)
-        )
-        if values.size and values[0] < -stage.noise / LOST:
+
+    for reductions in range(n + 2):
+        input_weight = problem.W[problem.n :, problem.n :]
+        values, directions = np.linalg.eigh(input_weight)
+        if values.size and values[0] < -CLEARLY_NEGATIVE * problem.noise:
             return None
+        if orders is None:
+            rank = int(np.sum(values > problem.noise))
+        else:
+            # An infinite zero of order k gives an input its cost after k reductions.
+            rank = sum(order <= reductions for order in orders)
         if rank >= len(values):
             break
-        stage = _free_states(stage, vectors, len(values) - int(rank), time)
-    factor = _completed_square(stage, rate, time)
+        problem = _replace_free_inputs(problem, directions, len(values) - rank, time)
+
+    factor = _completed_square(problem, speed, time)
     if factor is None:
         return None
     return SpectralFactor(factor.H / d, factor.slow * d[:, None])
 
 
-def _free_states(stage: _Stage, inputs: Array, free: int, time: Timebase) -> _Stage:
-    """Replace the first `free` of the `inputs`, which cost nothing, by their states."""
-    k = len(stage.AB)
-    turn = scipy.linalg.block_diag(np.eye(k), inputs[:, ::-1])
-    AB, W, basis = stage.AB @ turn, turn.T @ stage.W @ turn, stage.basis @ turn
-    kept = len(W) - free
-    U, sigma, Vt = np.linalg.svd(AB[:, kept:])
-    r = int(np.sum(sigma > 10 * NULL))
-    AB, cross, W = AB[:, :kept], W[:k, kept:], W[:kept, :kept].copy()
-    noise = stage.noise
+def _replace_free_inputs(
+    problem: _Reduced, directions: Array, free_count: int, time: Timebase
+) -> _Reduced:
+    """Replace the inputs that cost nothing by the states that they drive.
+
+    Those inputs are the first `free_count` columns of the orthogonal `directions`.
+    """
+    n = problem.n
+
+    # Rotate the inputs so that the free ones come last, and split them off.
+    rotation = scipy.linalg.block_diag(np.eye(n), directions[:, ::-1])
+    rotated_AB = problem.AB @ rotation
+    rotated_W = rotation.T @ problem.W @ rotation
+    kept = len(rotated_W) - free_count
+    AB, B_free = np.hsplit(rotated_AB, [kept])
+    W = rotated_W[:kept, :kept].copy()
+    basis = (problem.basis @ rotation)[:, :kept]
+
+    U, sigma, Vt = np.linalg.svd(B_free)
+    rank = int(np.sum(sigma > LEAST_DRIVE))
+    driven, undriven = np.hsplit(U, [rank])
+
+    noise = problem.noise
     if not time.discrete:
-        # An indefinite weight may pair them with states: integrate that by parts.
-        half = cross @ (Vt[:r].T / sigma[:r]) @ U[:, :r].T
-        Y = half + half.T - symmetric_part(U[:, :r] @ U[:, :r].T @ half)
-        W[:k] -= Y @ AB
-        W[:, :k] -= (Y @ AB).T
-        noise += 10 * NEGLIGIBLE * np.abs(Y).max(initial=0)
-    turn = scipy.linalg.block_diag(np.roll(U, -r, axis=1), np.eye(kept - k))
-    return _Stage(
-        U[:, r:].T @ AB @ turn, turn.T @ W @ turn, basis[:, :kept] @ turn, noise
+        # An indefinite weight may still have a cross term 2 x'N u_free. Subtracting the
+        # derivative of x'Yx changes no gain, and cancels it if Y = Y' and Y B_free = N.
+        N = rotated_W[:n, kept:]
+        half = N @ (Vt[:rank].T / sigma[:rank]) @ driven.T
+        Y = half + half.T - symmetric_part(driven @ driven.T @ half)
+        derivative = Y @ AB
+        W[:n] -= derivative
+        W[:, :n] -= derivative.T
+        noise += WEIGHT_NOISE * np.abs(Y).max(initial=0)
+
+    # Put the driven states last, where they count as inputs, and drop their equations.
+    rotation = scipy.linalg.block_diag(np.hstack([undriven, driven]), np.eye(kept - n))
+    return _Reduced(
+        undriven.T @ AB @ rotation, rotation.T @ W @ rotation, basis @ rotation, noise
     )
 
 
 def _completed_square(
-    stage: _Stage, rate: float, time: Timebase
+    problem: _Reduced, speed: float, time: Timebase
 ) -> SpectralFactor | None:
-    k, basis = len(stage.AB), stage.basis
-    A, B = np.hsplit(stage.AB * rate + time.dc_point * np.eye(*stage.AB.shape), [k])
-    R, N = stage.W[k:, k:], stage.W[:k, k:]
-    if not R.size:
-        return SpectralFactor(np.zeros((0, len(basis))), basis)
+    """Return the factor of a problem whose input weight is definite.
+
+    It is None if the Riccati equation has no stabilizing solution.
+    """
+    n = problem.n
+    Q = problem.W[:n, :n]
+    N = problem.W[:n, n:]
+    R = problem.W[n:, n:]
+    m = len(R)
+    if m == 0:
+        return SpectralFactor(np.zeros((0, len(problem.basis))), problem.basis)
+
+    # Back to the plant's own time scale, and from the rate matrix to A.
+    A, B = np.hsplit(problem.AB * speed + time.dc_point * np.eye(n, n + m), [n])
+
+    # The feedback K removes the cross weight. Drop what is round-off in the weight that
+    # remains, which grows with K.
     K = np.linalg.solve(R, N.T)
-    values, vectors = np.linalg.eigh(symmetric_part(stage.W[:k, :k] - N @ K))
-    seen = np.abs(values) > stage.noise * (1 + np.linalg.norm(K)) / 10
-    values, vectors = values[seen], vectors[:, seen]
     A = A - B @ K
+    values, vectors = np.linalg.eigh(symmetric_part(Q - N @ K))
+    is_weighted = np.abs(values) > problem.noise * (1 + np.linalg.norm(K)) / 10
+    values = values[is_weighted]
+    vectors = vectors[:, is_weighted]
+
     Z = _costly_states(A, vectors, time)
     if Z.size:
-        Q = (Z.T @ vectors * values) @ vectors.T @ Z
-        M, F = np.zeros((0, len(Q))), np.zeros((0, len(R)))
-        costly = Riccati(Z.T @ A @ Z, Z.T @ B, M, F, Q, 0 * Z.T @ B, R)
-        found = solve_riccati(costly, time)
-        if found is None:
-            return None
-        K = K + found.K @ Z.T
-        if time.discrete:
-            R = R + B.T @ Z @ found.S @ Z.T @ B
-    H = np.linalg.cholesky(R).T @ np.hstack([K, np.eye(len(R))]) @ basis.T
-    return SpectralFactor(H, basis @ np.vstack([np.eye(k), -K]))
-
-
-def _costly_states(A: Array, seen: Array, time: Timebase) -> Array:
-    """Return the complement of the modes that are neither seen nor unstable.
-
-    Those cost nothing, and on the boundary they would defeat the Riccati solver.
-    """
-    hidden = uncontrollable_basis(A.T, seen) if seen.size else np.eye(len(A))
-    if hidden.size:
-        margin = WEAK * np.linalg.norm(A)
-        _, U, count = scipy.linalg.schur(
-            hidden.T @ A @ hidden, sort=lambda x, y: time.growth(x + 1j * y) <= margin
+        order = Z.shape[1]
+        equation = RiccatiEquation(
+            A=Z.T @ A @ Z,
+            B=Z.T @ B,
+            M=np.zeros((0, order)),
+            F=np.zeros((0, m)),
+            Q=(Z.T @ vectors * values) @ vectors.T @ Z,
+            N=np.zeros((order, m)),
+            R=R,
         )
-        hidden = hidden @ U[:, :count]
-    return scipy.linalg.null_space(hidden.T) if hidden.size else np.eye(len(A))
+        solution = solve_riccati(equation, time)
+        if solution is None:
+            return None
+        K = K + solution.K @ Z.T
+        if time.discrete:
+            R = R + B.T @ Z @ solution.S @ Z.T @ B
+
+    # The basis has orthonormal columns, so its transpose gives (x, u) of an original state.
+    H = np.linalg.cholesky(R).T @ np.hstack([K, np.eye(m)]) @ problem.basis.T
+    slow = problem.basis @ np.vstack([np.eye(n), -K])
+    return SpectralFactor(H, slow)
+
+
+def _costly_states(A: Array, weighted: Array, time: Timebase) -> Array:
+    """Return an orthonormal complement of the unobservable modes that are not unstable.
+
+    The columns of `weighted` are the observed directions. Those modes cost nothing, and
+    on the boundary they would defeat the Riccati solver.
+    """
+    identity = np.eye(len(A))
+    unobservable = uncontrollable_basis(A.T, weighted) if weighted.size else identity
+    if not unobservable.size:
+        return identity
+
+    # Rounding may put a double pole on the boundary this far outside.
+    margin = WEAK * np.linalg.norm(A)
+    _, U, count = scipy.linalg.schur(
+        unobservable.T @ A @ unobservable,
+        sort=lambda real, imag: time.growth(real + 1j * imag) <= margin,
+    )
+    if count == 0:
+        return identity
+    return scipy.linalg.null_space((unobservable @ U[:, :count]).T)

@@ -1,8 +1,16 @@
-"""A symmetric Q, definite or not, for which a gain is stationary.
+"""The inverse LQR problem (Kalman, 1964) for a symmetric Q, definite or not.
 
-The gain asks for B'S = RK, or in discrete time B'S (A - BK) = RK. Any symmetric S that
-obeys this gives Q by the Riccati equation.
+With the closed-loop matrix C = A - BK, a gain K is stationary for the weights Q and R if
+some symmetric S obeys
+
+    continuous:  B'S = RK,   Q = -(C'S + SC + K'RK)
+    discrete:    B'SC = RK,  Q = -(C'SC - S + K'RK).
+
+The first equation gives B'S. A symmetric S with that B'S exists if and only if B'SB comes
+out symmetric, and then the second equation gives Q.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,56 +20,95 @@ from ..systems.system import System
 from ..systems.timebase import Timebase
 from ..tolerances import NEARLY_MULTIPLE, NULL, SINGULAR, TINY
 
+# R = (VV')^-1 has the square of the condition number of V, and must not be singular.
+MAX_EIGENVECTOR_CONDITION = SINGULAR**0.5
+
+
+class SymmetricWeights(NamedTuple):
+    """Q and R, and the relative asymmetry of B'SB. They give K only if that is zero."""
+
+    Q: Array
+    R: Array
+    asymmetry: float
+
 
 def symmetric_weights(
     A: Array, B: Array, K: Array, R: Array | None, time: Timebase
-) -> tuple[Array, Array, float] | None:
-    """Return Q, R, and the relative asymmetry that was left out; None if no R can do."""
-    d = system_scaling(System(time.rate_matrix(A) - B @ K, B, 0 * K, 0 * K @ B))
-    F, B, K = (time.rate_matrix(A) - B @ K) * d / d[:, None], B / d[:, None], K * d
-    slope = K
+) -> SymmetricWeights | None:
+    """Return weights for which the m x n gain K is stationary, or as nearly as can be.
+
+    If R is None it is chosen too, and the result is None if no definite R can do.
+    """
+    n, m = B.shape
+
+    # F is the balanced closed-loop matrix, less I in discrete time.
+    F = time.rate_matrix(A) - B @ K
+    d = system_scaling(System(F, B, np.zeros_like(K), np.zeros((m, m))))
+    F = F * d / d[:, None]
+    B = B / d[:, None]
+    K = K * d
+
+    # B'S is R times `per_R`. Where a discrete loop has poles at the origin, any rows from
+    # the left null space of C may be added; `null_projector` projects on that space.
+    per_R = K
+    null_projector = np.zeros((n, n))
     if time.discrete:
-        # Where the loop has poles at the origin, a part of the slope B'S is free.
-        ahead = np.eye(len(A)) + F
-        inverse = np.linalg.pinv(ahead, NULL)
-        free = np.eye(len(A)) - ahead @ inverse
-        slope = K @ inverse
-    R = _symmetrizer(slope @ B) if R is None else R
+        closed = np.eye(n) + F
+        closed_inv = np.linalg.pinv(closed, NULL)
+        per_R = K @ closed_inv
+        null_projector = np.eye(n) - closed @ closed_inv
+
     if R is None:
-        return None
-    slope, into = (
-        R @ slope,
-        np.linalg.pinv(unit_columns(B)) / (np.linalg.norm(B, axis=0)[:, None] + TINY),
+        R = _symmetrizer(per_R @ B)
+        if R is None:
+            return None
+    BS = R @ per_R
+    # The Frobenius norm of an orthogonal projector is zero, or at least one.
+    if np.linalg.norm(null_projector) > 0.5:
+        BS = BS + _symmetrizing_rows(BS @ B, null_projector @ B) @ null_projector
+    BSB = BS @ B
+
+    # Of all S with this B'S, take the one that vanishes on the complement of B's range.
+    B_inv = np.linalg.pinv(unit_columns(B)) / (
+        np.linalg.norm(B, axis=0)[:, None] + TINY
     )
-    if time.discrete and np.linalg.norm(free) > 0.5:
-        slope = slope + _filling(slope @ B, free @ B) @ free
-    product, half = slope @ B, slope.T @ into
-    S = half + half.T - symmetric_part(into.T @ product @ into)
-    Q = -symmetric_part(2 * S @ F + time.dc_point * F.T @ S @ F + K.T @ R @ K)
-    units = np.outer(*[np.diag(R) ** -0.5] * 2)
-    asymmetry = np.abs((product - product.T) * units).max() / (
-        (np.abs(slope) @ np.abs(B) * units).max() + TINY
-    )
-    return Q / np.outer(d, d), R, float(asymmetry)
+    half = BS.T @ B_inv
+    S = half + half.T - symmetric_part(B_inv.T @ BSB @ B_inv)
+
+    change = 2 * S @ F
+    if time.discrete:
+        change = change + F.T @ S @ F
+    Q = -symmetric_part(change + K.T @ R @ K)
+
+    # The asymmetry counts against the terms of B'SB, for inputs of unit weight.
+    input_scales = np.diag(R) ** -0.5
+    scales = np.outer(input_scales, input_scales)
+    terms = (np.abs(BS) @ np.abs(B) * scales).max()
+    asymmetry = np.abs((BSB - BSB.T) * scales).max() / (terms + TINY)
+    return SymmetricWeights(Q / np.outer(d, d), R, float(asymmetry))
 
 
 def _symmetrizer(X: Array) -> Array | None:
-    """Return a definite R for which RX is symmetric: X needs real, independent modes."""
+    """Return a definite R for which RX is symmetric, or None if there is none.
+
+    X must be V D V^-1 with a real diagonal D. Then R = V^-T V^-1 gives RX = V^-T D V^-1.
+    """
     values, V = np.linalg.eig(X)
     if np.abs(values.imag).max() > NEARLY_MULTIPLE * np.abs(values).max():
         return None
+    # A pair that is left is a double eigenvalue split by rounding: take a real basis.
     V = np.where(values.imag < 0, V.imag, V.real)
-    if np.linalg.cond(V) > SINGULAR**0.5:
+    if np.linalg.cond(V) > MAX_EIGENVECTOR_CONDITION:
         return None
-    inverse = np.linalg.inv(V)
-    return inverse.T @ inverse
+    V_inv = np.linalg.inv(V)
+    return V_inv.T @ V_inv
 
 
-def _filling(product: Array, reach: Array) -> Array:
-    """Return the least Z for which product + Z reach is symmetric, or nearest to that."""
-    m, n = len(product), len(reach)
-    moves = np.eye(m * n).reshape(-1, m, n) @ reach
-    J = (moves - moves.mT).reshape(m * n, -1).T
-    return np.linalg.lstsq(J, (product.T - product).ravel(), rcond=NULL)[0].reshape(
-        m, n
-    )
+def _symmetrizing_rows(X: Array, Y: Array) -> Array:
+    """Return the least m x n matrix Z that makes X + ZY symmetric, or nearest to that."""
+    n, m = Y.shape
+    # A column of the Jacobian is what one entry of Z adds to ZY - (ZY)'.
+    products = np.eye(m * n).reshape(-1, m, n) @ Y
+    jacobian = (products - products.mT).reshape(m * n, -1).T
+    Z = np.linalg.lstsq(jacobian, (X.T - X).ravel(), rcond=NULL)[0]
+    return Z.reshape(m, n)
