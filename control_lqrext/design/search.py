@@ -33,6 +33,9 @@ from .first_guess import first_weights
 
 # The search stops with this much to spare, so that any other simulation agrees.
 SPARE = 2e-3
+# With more than this to spare on every limit, the last step has gone needlessly far.
+AMPLE = 0.3
+MAX_HALVINGS = 10
 # A metric goes about as the fourth root of a weight, so x is a quarter of the logarithm.
 LOG_PER_UNIT = 4.0
 # The step of a difference quotient in x.
@@ -97,6 +100,11 @@ class _Candidate(NamedTuple):
     violation: float
     x: tuple[float, ...]
 
+    @property
+    def is_done(self) -> bool:
+        """Whether all limits are met, with something to spare."""
+        return not self.is_missed and self.violation <= -SPARE
+
 
 class _AllMet(Exception):
     """Ends the search from inside SciPy."""
@@ -115,6 +123,7 @@ class _Search:
         self._first = first_weights(specifications)
         self.best = _Candidate(True, np.inf, (0.0,) * len(self._first))
         self._last_point = b""
+        self._last_missed: Array | None = None
         self._last_violations = np.zeros(0)
         # The least violation of the present descent, after each of its points.
         self._history: list[float] = []
@@ -146,21 +155,48 @@ class _Search:
         violations = np.hstack(parts).clip(-MAX_VIOLATION, MAX_VIOLATION)
         return np.nan_to_num(violations, nan=MAX_VIOLATION)
 
-    def _violations_at(self, x: Array) -> Array:
-        """Return the violations at a point, and end the search if all limits are met."""
-        if x.tobytes() == self._last_point:
-            return self._last_violations
-        # A point without a loop is worse than any other, so that the descent backs off.
-        violations = np.full(len(self._last_violations), 2 * MAX_VIOLATION)
+    def _try(self, x: Array) -> tuple[Array, _Candidate]:
+        """Return the violations at a point, and how good the point is."""
         for _, evaluation in self._designs.evaluations(self.weights(x[None])):
             violations = self._violations(evaluation)[0]
             worst = float(violations.max())
             is_met = worst < NEARLY_MET and all(
                 result.met for result in self._specifications.results(evaluation)
             )
-            self.best = min(self.best, _Candidate(not is_met, worst, tuple(x)))
-            if is_met and worst <= -SPARE:
-                raise _AllMet
+            return violations, _Candidate(not is_met, worst, tuple(x))
+        # A point without a loop is worse than any other, so that the descent backs off.
+        violations = np.full(len(self._last_violations), 2 * MAX_VIOLATION)
+        return violations, _Candidate(True, np.inf, tuple(x))
+
+    def _nearer(self, found: _Candidate) -> _Candidate:
+        """Go back toward the last point that missed, while all limits hold amply.
+
+        One step can raise the weights by many decades. Nothing would stop it if no limit
+        is set on the input, and the design would be far faster than was asked for.
+        """
+        missed = self._last_missed
+        for _ in range(MAX_HALVINGS):
+            if missed is None or found.violation > -AMPLE:
+                break
+            middle = (missed + found.x) / 2
+            _, candidate = self._try(middle)
+            if candidate.is_done:
+                found = candidate
+            else:
+                missed = middle
+        return found
+
+    def _violations_at(self, x: Array) -> Array:
+        """Return the violations at a point, and end the search if all limits are met."""
+        if x.tobytes() == self._last_point:
+            return self._last_violations
+        violations, candidate = self._try(x)
+        self.best = min(self.best, candidate)
+        if candidate.is_done:
+            self.best = self._nearer(candidate)
+            raise _AllMet
+        if candidate.is_missed:
+            self._last_missed = x.copy()
         self._last_point = x.tobytes()
         self._last_violations = violations
         self._note_progress(violations.max(initial=-np.inf))
@@ -186,6 +222,7 @@ class _Search:
     def descend(self, start: Array) -> None:
         """Minimize the worst violation from one point. The unknowns are x and then t."""
         self._history = []
+        self._last_missed = None
         violations = self._violations_at(start)
         if not violations.size:
             return  # there is no loop to start from

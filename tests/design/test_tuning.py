@@ -80,6 +80,12 @@ def test_a_guess_that_is_good_enough_is_kept():
     assert lx.tune_weights(MASS, [4, 0], 0.5, settling_time=1, overshoot=1).met
 
 
+@pytest.mark.parametrize("start", [(), ([1, 0], 1), ([1e-4, 1e-4], 1)])
+def test_a_design_is_not_far_faster_than_was_asked_for(start):
+    found = lx.tune_weights(MASS, *start, settling_time=1)
+    assert 0.6 < found.design.settling_time[0] <= 1
+
+
 @pytest.mark.parametrize(
     ("plant", "wanted", "cause"),
     [
