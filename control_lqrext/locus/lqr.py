@@ -213,7 +213,7 @@ def lqr_locus_map(
     Notes
     -----
     The poles are the stable roots of phi phi~ det(rho R + G~G); no Riccati equation
-    is solved. Where branches meet, each turns left as rho falls.
+    is solved. Where branches meet, each turns right as rho falls.
 
     Examples
     --------

@@ -150,7 +150,7 @@ class Path:
         # The roots have moved, so the steps on both sides need a new test.
         self._is_clear[rows] = False
         self._is_clear[rows - 1] = False
-        self._turn_left(self._remaining_clashes())
+        self._turn_right(self._remaining_clashes())
 
     def rematch(self) -> None:
         """Improve the order of the roots at every clash, without adding points."""
@@ -176,7 +176,7 @@ class Path:
                 wanted=np.zeros(points, bool),
                 active=active.repeat(points_per_step, axis=0),
             )
-        self._turn_left(clashes)
+        self._turn_right(clashes)
 
     def _clashes(self) -> Clashes:
         """Test the steps that are not known to be clear, and note those that are."""
@@ -228,11 +228,12 @@ class Path:
                 swaps[k] = (columns, columns[order])
         return swaps
 
-    def _turn_left(self, clashes: Clashes) -> None:
-        """Let each branch turn left at a breakaway point, whatever the gains are.
+    def _turn_right(self, clashes: Clashes) -> None:
+        """Let each branch turn right at a breakaway point, whatever the gains are.
 
-        Either way through is continuous, so this is a convention. The difference of the
-        two roots turns by 90 degrees there, counterclockwise if both turn left.
+        Either way through is continuous, so this is a convention. The roots approach
+        each other, so their difference d travels along -d. A right turn of that leads
+        along j d: the new difference lies counterclockwise from the old one.
         """
         s = self.roots.values
         partners: dict[int, dict[int, int]] = {}
