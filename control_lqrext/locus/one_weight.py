@@ -4,6 +4,13 @@ Let K and S be optimal for the weights as they are. Completing the square turns 
 cost into v'(R + B'SB)v plus a constant, where v = u + Kx; in continuous time the term
 B'SB is absent. Adding value |z|^2 for a signal z thus gives an LQR problem on the closed
 loop A - BK, with the input v, the one output z, and rho = 1 / value.
+
+That gives the whole locus from one solver, but for a closed loop that is rounded. Where
+BK is far larger than A, the rounding may move the poles. So there are two methods, and as
+in the solver, the first estimates its error and hands on the rows that are inaccurate:
+
+1. The locus of the closed loop, which also chooses the values and orders the branches.
+2. The poles for the raised weights themselves, which need a new solver for each value.
 """
 
 from __future__ import annotations
@@ -39,6 +46,10 @@ from .branches import (
     warn_if_inaccurate,
     whole_locus_from_zero,
 )
+
+# The effect of rounding the closed loop is measured at so many values: the least, the
+# median and the largest. It is an estimate for the values in between, and no bound.
+MEASURED_VALUES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -244,7 +255,17 @@ def compute_weight_locus(
         branches = whole_locus_from_zero(solver, limits_of(closed_loop).ends)
     else:
         branches = at_nonnegative_gains(solver, _as_values(values))
-    branches = _confirmed(branches, problem, factor, solver)
+
+    # The solver's error is that of the closed loop as it is rounded. Include the rounding.
+    scale = solver.plane.scale(branches.loci)
+    rounding_error = _rounding_error(problem, factor, branches, scale) * scale
+    branches = branches._replace(error=np.maximum(branches.error, rounding_error))
+
+    is_accurate = np.all(branches.error <= GOOD_ENOUGH * scale, axis=1)
+    for row in np.flatnonzero(~is_accurate).tolist():
+        poles, error = _poles_from_weights(problem, factor, branches, row)
+        branches.loci[row] = poles
+        branches.error[row] = error
     warn_if_inaccurate(branches, solver, "the added weight", branches.gains)
     locus = WeightLocus(
         loci=branches.loci,
@@ -260,33 +281,27 @@ def compute_weight_locus(
     return with_cached(locus, _solver=solver, _closed_loop=closed_loop)
 
 
-def _confirmed(
-    branches: Branches, problem: Problem, root: Array, solver: Solver
-) -> Branches:
-    """Check some rows on the weights themselves: the closed loop has the rounding of K.
+def _rounding_error(
+    problem: Problem, factor: Array, branches: Branches, scale: Array
+) -> Array:
+    """Estimate, for each branch, the relative error from rounding the closed loop.
 
-    If they differ, all rows are taken from there, in the order of the branches.
+    It is the largest distance, at a few values, from the poles for the raised weights.
     """
-    rest = problem.time.dc_point
+    positions = np.linspace(0, len(branches.gains) - 1, MEASURED_VALUES).astype(int)
+    distances = []
+    for row in np.unique(np.argsort(branches.gains)[positions]):
+        poles, _ = _poles_from_weights(problem, factor, branches, row)
+        distances.append(np.abs(poles - branches.loci[row]) / scale[row])
+    return np.max(distances, axis=0)
 
-    def direct(k: int) -> tuple[Array, Array]:
-        poles, error = make_solver(
-            _raised_problem(problem, root, branches.gains[k])
-        ).poles_at(1.0)
-        order = best_match(branches.loci[k] - rest, poles - rest)
-        return poles[order], error[order]
 
-    some = np.argsort(branches.gains)[
-        np.linspace(0, len(branches.gains) - 1, 3).astype(int)
-    ]
-    miss = np.abs(np.array([direct(k)[0] for k in some]) - branches.loci[some])
-    doubt = np.vstack(
-        [
-            miss / solver.plane.scale(branches.loci[some]),
-            branches.error / solver.plane.scale(branches.loci),
-        ]
-    )
-    if np.all(doubt <= GOOD_ENOUGH):
-        return branches
-    loci, error = map(np.array, zip(*map(direct, range(len(branches.gains)))))
-    return branches._replace(loci=loci, error=error)
+def _poles_from_weights(
+    problem: Problem, factor: Array, branches: Branches, row: int
+) -> tuple[Array, Array]:
+    """Return the poles of one row and their errors, without K, in the branches' order."""
+    raised = _raised_problem(problem, factor, branches.gains[row])
+    poles, error = make_solver(raised).poles_at(1.0)
+    dc = problem.time.dc_point
+    order = best_match(branches.loci[row] - dc, poles - dc)
+    return poles[order], error[order]
