@@ -1,7 +1,7 @@
 """The design to hand over where no weights were found that meet all specifications.
 
 The least worst violation is no such design. It breaks an actuator's limit as readily as a
-wish for speed, and it follows the smallest gain to absurd weights. So the specifications
+request for speed, and it follows the smallest gain to absurd weights. So the specifications
 are taken by their priority instead: first the limits, then the shape of the response, then
 the times. A class that cannot be met beside the earlier ones is loosened by the least
 factor for which the search succeeds, found by bisection. What it then achieves binds the

@@ -19,16 +19,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..errors import collected_warnings
-from ..intake.design_model import effort_factor, stage_factor, weighted_states
+from ..intake.design_model import effort_factor, weighted_states
 from ..intake.problem import Problem
-from ..numerics.gains.quick_gains import quick_gains
+from ..locus.added_cost import input_factor, signal_factor
 from ..numerics.linalg.arrays import Array
-from ..numerics.tolerances import PROMISED_ACCURACY
 from ..performance.evaluation import Evaluation, evaluations
 from ..performance.scenarios import Scenarios
 from ..performance.specifications import Result, Specifications
 from ..progress import progress
-from ..riccati.gains import sure_gain
+from ..riccati.gains import gains_of_weights
 from .first_guess import first_weights
 
 # The search stops with this much to spare, so that any other simulation agrees.
@@ -60,13 +59,10 @@ class DiagonalDesigns:
         self._scenarios = scenarios
         plant = scenarios.plant
         count = len(weighted_states(plant))
-        # For each state, the factor of what its weight adds to the cost of one step.
+        # For each weight, the factor of what it adds to the cost of one step.
         rows = np.eye(count, count + plant.m)
-        self._state_roots = [stage_factor(plant, row[None]) for row in rows]
-        input_roots = np.sqrt(effort_factor(plant)) * np.eye(
-            plant.m, plant.n + plant.m, plant.n
-        )
-        roots = [*self._state_roots, *input_roots[:, None]]
+        self._state_roots = [signal_factor(plant, row) for row in rows]
+        roots = self._state_roots + [input_factor(plant, j) for j in range(plant.m)]
         self._terms = np.array([root.T @ root for root in roots])
 
     def evaluations(self, weights: Array) -> Iterator[tuple[Array, Evaluation]]:
@@ -74,23 +70,21 @@ class DiagonalDesigns:
         plant = self._scenarios.plant
         W = np.tensordot(weights, self._terms, 1)
         R = weights[:, -plant.m :, None] * np.eye(plant.m) * effort_factor(plant)
-        K, _, error = quick_gains(plant.A, plant.B, W, plant.time)
-        for k in np.flatnonzero(~(error <= PROMISED_ACCURACY)):
-            K[k] = self._careful_gain(weights[k], R[k])
+        K = gains_of_weights(plant, W, lambda k: self._problem(weights[k], R[k]))
         rows = np.flatnonzero(np.isfinite(K).all(axis=(1, 2)))
         if rows.size:
             loop = self._scenarios.loop(K[rows], R[rows], W[rows])
             for group, evaluation in evaluations(loop, self._scenarios, search=True):
                 yield rows[group], evaluation
 
-    def _careful_gain(self, weights: Array, R: Array) -> Array | float:
+    def _problem(self, weights: Array, R: Array) -> Problem:
+        """Return the problem of one row of weights, with its cost in factors."""
         plant = self._scenarios.plant
         rows = [
             np.sqrt(weight) * root for weight, root in zip(weights, self._state_roots)
         ]
         M, F = np.hsplit(np.vstack(rows), [plant.n])
-        gain = sure_gain(Problem(plant, M, F, R, np.zeros_like(plant.B)))
-        return np.nan if gain is None else gain
+        return Problem(plant, M, F, R, np.zeros_like(plant.B))
 
 
 class _Candidate(NamedTuple):

@@ -21,8 +21,7 @@ from ..numerics.poles.pencil import lqr_pencil
 from ..numerics.poles.solver import Solver
 from ..numerics.systems.scaling import system_scaling
 from ..report import format_modes
-from ..riccati.gains import make_solver
-from ..riccati.regulator import checked_poles
+from ..riccati.poles import checked_poles, make_solver
 
 
 class LocusPoint(NamedTuple):

@@ -23,8 +23,9 @@ from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.poles.solver import Solver
 from ..numerics.tolerances import EPS
 from ..report import Table
-from ..riccati.gains import make_solver, optimal_gains
+from ..riccati.gains import optimal_gains
 from ..riccati.indefinite import equivalent_problem, semidefinite, stand_in
+from ..riccati.poles import make_solver
 from ..storage import with_cached
 from .branches import Locus, at_gains, warn_if_inaccurate, whole_locus
 

@@ -36,7 +36,8 @@ from ..numerics.linalg.arrays import Array, best_match, difference, symmetric_pa
 from ..numerics.poles.solver import Solver
 from ..numerics.tolerances import GOOD_ENOUGH
 from ..report import Table
-from ..riccati.gains import make_solver, optimal_gain
+from ..riccati.gains import optimal_gain
+from ..riccati.poles import make_solver
 from ..storage import with_cached
 from .added_cost import input_factor, signal_factor, with_added_cost
 from .branches import (

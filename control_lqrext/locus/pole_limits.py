@@ -10,7 +10,7 @@ from ..numerics.linalg.arrays import Array
 from ..numerics.poles.intervals import Constraint
 from ..numerics.systems.timebase import Timebase
 from ..numerics.tolerances import HUGE
-from ..riccati.gains import make_solver
+from ..riccati.poles import make_solver
 from .branches import trace_whole_locus
 
 # A pole that misses a limit by this relative amount meets it. Otherwise rounding would

@@ -18,7 +18,7 @@ from ..intake.weights import weighted_signals
 from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.tolerances import NULL
 from ..report import Report, Table
-from ..riccati.gains import make_solver
+from ..riccati.poles import make_solver
 from .added_cost import input_factor, signal_factor, with_added_cost
 from .linearization import LqrLinearization
 

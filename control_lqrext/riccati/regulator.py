@@ -81,7 +81,9 @@ class LqrResult(NamedTuple):
 
     def _repr_html_(self) -> str:
         return arrays_html(
-            K=("the gain", self.K), S=("the cost", self.S), E=("the poles", self.E)
+            K=("the gain", self.K),
+            S=("the Riccati solution", self.S),
+            E=("the poles", self.E),
         )
 
 

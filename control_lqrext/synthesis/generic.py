@@ -28,7 +28,7 @@ from ..intake.weights import returned_weight
 from ..locus.branches import at_gains, whole_locus
 from ..numerics.linalg.arrays import Array, normalized
 from ..numerics.poles.solver import Solver
-from ..riccati.gains import make_solver
+from ..riccati.poles import make_solver
 from .equivalence import require_state_weight
 from .weights import Weights
 

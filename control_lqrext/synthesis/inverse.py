@@ -256,7 +256,7 @@ def _for_semidefinite_weight(
             f"K solves no Riccati equation with {which} and a semidefinite Q"
         )
     warn(
-        "no Q was found that gives K back, but none could be ruled out: the verdict is "
+        "no Q was found that gives K back, but none could be ruled out: the answer is "
         "doubtful. K may be on the edge of optimality; give R, or raise tol"
     )
     return Optimality(UNDECIDED)

@@ -37,7 +37,7 @@ from ..numerics.systems.system import System
 from ..numerics.tolerances import NEGLIGIBLE, PROMISED_ACCURACY
 from ..progress import progress
 from ..report import format_modes, format_numbers
-from ..riccati.gains import make_solver
+from ..riccati.poles import make_solver
 from .verification import in_order_of, multiplicities
 from .weights import Weights
 

@@ -160,7 +160,7 @@ class NotebookControls:
         self.button = widgets.Button(
             description=BUTTON_TEXT,
             disabled=on_tune is None,
-            tooltip="Needs specifications",
+            tooltip="Needs specifications" if on_tune is None else "",
         )
         if on_tune is not None:
             self.button.on_click(lambda _: on_tune())
