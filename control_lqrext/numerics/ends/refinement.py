@@ -85,6 +85,10 @@ def _misses_an_end(solver: Solver, ends: Array) -> bool:
     A pole is then said to end at z = 0, though it stops short of it. So all n roots are
     iterated, the others from near the origin, to see whether more than `ends` come to a
     stop away from it.
+
+    The staircase cannot decide this better. A plant that is sampled very fast has real
+    couplings as small as round-off, and a balancing that brings those out brings out the
+    round-off of other plants too.
     """
     near_origin = START_OFFSET * scattered(solver.n - len(ends))
     roots = solver.at_infinity(np.append(ends, near_origin))
