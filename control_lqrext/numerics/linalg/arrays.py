@@ -7,9 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from ..tolerances import LOST, NOISE, SAME_ROOT, TINY
+from ..tolerances import NOISE, TINY
 
 Array = NDArray[Any]
+
+# So many pairwise distances are computed at once; they fit in the processor's cache.
+DISTANCES_PER_CHUNK = 2**15
+# In a match, zero counts as this fraction of the smallest nonzero candidate.
+MATCHING_FLOOR = 1e-3
+# Entries of a computed eigenvector that agree to this may be equal in exact arithmetic.
+EQUALLY_LARGE = 1e-9
+# About the golden angle, in radians. Its multiples spread evenly over the circle.
+GOLDEN_ANGLE = 2.4
 
 
 def frozen(array: Array) -> Array:
@@ -22,6 +31,11 @@ def frozen(array: Array) -> Array:
 def is_diagonal(X: Array) -> bool:
     """Return whether all entries off the diagonal are zero."""
     return bool(np.count_nonzero(X) == np.count_nonzero(X.diagonal()))
+
+
+def off_diagonal_magnitudes(A: Array) -> Array:
+    """Return |A| with a zero diagonal: how strongly the states drive each other."""
+    return np.abs(A - np.diag(np.diag(A)))
 
 
 def symmetric_part(X: Array) -> Array:
@@ -41,7 +55,10 @@ def unit_columns(X: Array) -> Array:
 
 
 def chunks(count: int, cost: int, budget: int) -> list[slice]:
-    """Split `count` items of `cost` entries each into runs of about `budget` entries."""
+    """Split `count` items of `cost` entries each into runs of about `budget` entries.
+
+    There is always at least one run, so that the results can be concatenated.
+    """
     size = max(1, budget // max(cost, 1))
     if count > size:
         _keep_freed_memory()
@@ -60,27 +77,38 @@ def _keep_freed_memory() -> None:
 
 
 def nearest_gaps(values: Array) -> Array:
-    """Return the distance from each value to the nearest other one in its row."""
-    rows, n = np.atleast_2d(values), values.shape[-1]
+    """Return the distance from each value to the nearest other one in its row.
+
+    `values` has the shape (n,) or (batch, n). A value that is alone gets infinity.
+    """
+    rows = np.atleast_2d(values)
+    n = values.shape[-1]
+    diagonal = np.arange(n)
     gaps = np.empty(rows.shape)
-    for part in chunks(len(rows), n * n, 2**15):
+    for part in chunks(len(rows), n * n, DISTANCES_PER_CHUNK):
         distance = np.abs(rows[part, :, None] - rows[part, None, :])
-        distance.reshape(len(distance), -1)[:, :: n + 1] = np.inf
+        distance[:, diagonal, diagonal] = np.inf
         gaps[part] = distance.min(axis=1, initial=np.inf)
     return gaps.reshape(values.shape)
 
 
 def best_match(a: Array, b: Array) -> Array:
-    """Return the order of `b` that puts it nearest to `a`, in relative terms."""
-    # The floor lets an exact zero prefer the smallest of `b`.
-    floor = LOST * np.abs(b[b != 0]).min(initial=1) + TINY
+    """Return the indices for which b[indices] is nearest to `a`, using none twice.
+
+    They minimize the sum of the squared relative distances |a - b| / (|a| + |b|), so slow
+    poles count as much as fast ones. `b` must be at least as long as `a`.
+    """
+    # Every nonzero value is at a relative distance of one from zero. The floor breaks
+    # that tie in favour of the smallest.
+    floor = MATCHING_FLOOR * np.abs(b[b != 0]).min(initial=1) + TINY
     size = np.abs(a)[:, None] + np.abs(b) + floor
-    return linear_sum_assignment((np.abs(a[:, None] - b) / size) ** 2)[1]
+    _, indices = linear_sum_assignment((np.abs(a[:, None] - b) / size) ** 2)
+    return indices
 
 
 def scattered(count: int) -> Array:
     """Return points of the unit circle, a golden angle apart: no two are conjugate."""
-    return np.exp(2.4j * np.arange(1, count + 1))
+    return np.exp(1j * GOLDEN_ANGLE * np.arange(1, count + 1))
 
 
 def normalized(vectors: Array) -> Array:
@@ -88,22 +116,34 @@ def normalized(vectors: Array) -> Array:
     vectors = unit_columns(vectors)
     if not vectors.size:
         return vectors
+
     # Of entries that are equally large but for rounding, the first one counts.
     size = np.abs(vectors)
-    first = np.argmax(size >= (1 - SAME_ROOT) * size.max(axis=0), axis=0)
+    first = np.argmax(size >= (1 - EQUALLY_LARGE) * size.max(axis=0), axis=0)
     largest = vectors[first, np.arange(vectors.shape[1])]
-    return vectors * np.conj(largest) / np.where(largest == 0, 1, np.abs(largest)) + 0.0
+    rotated = vectors * np.conj(largest) / np.where(largest == 0, 1, np.abs(largest))
+    return without_negative_zeros(rotated)
+
+
+def without_negative_zeros(X: Array) -> Array:
+    """Replace -0.0 by 0.0, which prints better and has the angle zero."""
+    return X + 0.0
 
 
 def sorted_poles(poles: Array) -> Array:
     """Return the order that lists poles by real part, the upper of a pair first."""
+    # The last key is the primary one.
     return np.lexsort((-poles.imag, np.abs(poles.imag), poles.real))
 
 
 def difference(X: Array, Y: Array, Z: Array) -> Array:
-    """Return X - YZ, with exact zeros where nothing but rounding is left."""
-    rest = X - Y @ Z
-    return np.where(np.abs(rest) > NOISE * (np.abs(X) + np.abs(Y) @ np.abs(Z)), rest, 0)
+    """Return X - YZ, with exact zeros where nothing but rounding is left.
+
+    Each entry is judged against its own terms, so the units do not matter.
+    """
+    result = X - Y @ Z
+    terms = np.abs(X) + np.abs(Y) @ np.abs(Z)
+    return np.where(np.abs(result) > NOISE * terms, result, 0)
 
 
 def cleaned_product(Y: Array, Z: Array) -> Array:
@@ -112,13 +152,22 @@ def cleaned_product(Y: Array, Z: Array) -> Array:
 
 
 def conjugate_partners(values: Array) -> Array:
-    """Return the column of each value's exact conjugate in its row, or its own."""
-    rows, own = np.arange(len(values))[:, None], np.arange(values.shape[1])
+    """Return the column of each value's exact conjugate in its row, or its own.
+
+    `values` has the shape (batch, n). In a row that is not closed under conjugation,
+    some pairs may be missed.
+    """
+    rows = np.arange(len(values))[:, None]
+    own = np.arange(values.shape[1])
+
+    # A row and its conjugate hold the same values, so sorting both lines up the pairs.
     order = np.argsort(values, axis=1)
     partner = np.empty_like(order)
     partner[rows, order] = np.argsort(values.conj(), axis=1)
-    mutual = (values[rows, partner] == values.conj()) & (partner[rows, partner] == own)
-    return np.where(mutual & (values.imag != 0), partner, own)
+
+    is_conjugate = values[rows, partner] == values.conj()
+    is_mutual = partner[rows, partner] == own
+    return np.where(is_conjugate & is_mutual & (values.imag != 0), partner, own)
 
 
 def stacked_rows(*blocks: Array) -> Array:

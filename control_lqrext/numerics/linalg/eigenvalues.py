@@ -1,4 +1,15 @@
-"""Eigenvalues, with the multiple ones that rounding scatters put together again."""
+"""Eigenvalues that keep the structure which rounding hides.
+
+LAPACK returns the exact eigenvalues of a matrix within about eps |A| of A. That turns a
+double integrator into a pair at 1e-8, which may look unstable, and it leaves few digits in
+a slow pole beside fast ones. `eigenvalues` takes these steps:
+
+1. Drop entries that are round-off where zeros were meant (`denoised`).
+2. Split A into the diagonal blocks of its block triangular form, and balance each.
+3. Replace each ring of eigenvalues that rounding made of a multiple one by its mean.
+4. Refine the eigenvalues near the stability boundary by their residuals.
+5. Put those within rounding of the boundary, or of zero, exactly there.
+"""
 
 from typing import Protocol
 
@@ -12,15 +23,34 @@ from ..tolerances import (
     BUILT_UP_NOISE,
     EPS,
     LAST_BITS,
-    LOST,
     NOISE,
     PROMISED_ACCURACY,
 )
-from .arrays import Array, best_match, conjugate_partners, nearest_gaps
+from .arrays import (
+    Array,
+    best_match,
+    conjugate_partners,
+    nearest_gaps,
+    off_diagonal_magnitudes,
+)
 from .stacks import equilibrated_inverse
 
+# A rotation leaves entries up to this size, relative to the largest, in place of zeros.
+ROTATION_NOISE = 4 * LAST_BITS
+# In a matrix of ordinary scale, no entry is this many times larger than the poles may be.
+ORDINARY_SCALE = 1e3
+# For their sensitivity, eigenvalues this near, relative to the matrix, count as multiple.
+CLUSTER_RADIUS = 1e-3
 # The change of a matrix, relative to its norm, that may have scattered a multiple root.
 RING_NOISE = NOISE / 2
+# Beyond this size, a ring may be as wide as the spectrum, so no gap can rule one out.
+MAX_SIZE_FOR_GAP_TEST = 8
+# An eigenvalue below this part of the norm has lost six digits, and is worth more work.
+SLOW = 1e-6
+# A first-order correction holds while it is this small beside the gap to the next root.
+MAX_CORRECTION = 1e-3
+# Errors are estimated by changing each entry by up to this much: a few roundings.
+PERTURBATION = 2 * LAST_BITS
 
 
 class Boundary(Protocol):
@@ -44,17 +74,23 @@ class Boundary(Protocol):
         ...
 
 
+def balancing(A: Array, count_diagonal: bool = False) -> Array:
+    """Return the powers of two d for which A * d / d[:, None] is balanced.
+
+    Each row then has about the norm of its column (LAPACK's dgebal). LAPACK counts the
+    diagonal in those norms, and so stops early where that dominates. It is left out
+    unless `count_diagonal` asks for such milder scales.
+    """
+    if not count_diagonal:
+        A = off_diagonal_magnitudes(A)
+    _, _, _, d, _ = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)
+    return d
+
+
 def balanced(A: Array) -> Array:
     """Return A under the diagonal similarity that evens out rows and columns."""
     d = balancing(A)
     return A * d / d[:, None]
-
-
-def balancing(A: Array) -> Array:
-    """Return the powers of two d for which A * d / d[:, None] is balanced."""
-    # LAPACK counts the diagonal in the norms, and stops early where that dominates.
-    off_diagonal = np.abs(A - np.diag(np.diag(A)))
-    return scipy.linalg.lapack.dgebal(off_diagonal, scale=1, permute=0)[3]
 
 
 def denoised(A: Array) -> Array:
@@ -65,84 +101,121 @@ def denoised(A: Array) -> Array:
     scale, and only if it does no more to the eigenvalues than rounding can.
     """
     size = np.abs(A)
-    noise = (size > 0) & (size <= 4 * LAST_BITS * size.max(initial=0))
-    if not noise.any():
+    is_noise = (size > 0) & (size <= ROTATION_NOISE * size.max(initial=0))
+    if not is_noise.any():
         return A
+
+    # No change of units alters the products a_ij a_ji, so they show the scale of the
+    # dynamics. A chain of integrators has none, and its entries up to one count instead.
+    # Far larger entries come from the units, and then tiny ones may do so too.
     scale = max(min(1.0, size.max()), np.sqrt((size * size.T).max()))
-    if size.max() > scale / LOST:
+    if size.max() > ORDINARY_SCALE * scale:
         return A
-    clean = np.where(noise, 0, A)
-    old, new = np.linalg.eigvals(A), np.concatenate(_by_blocks(clean, None, 0.0))
-    multiplicity = np.sum(np.abs(new[:, None] - new) <= LOST * scale, axis=1)
-    allowed = 10 * scale * BUILT_UP_NOISE ** (1 / multiplicity)
-    # The last coefficients of a slow process are as small, but they shape its other poles.
-    scatter = 10 * BUILT_UP_NOISE ** (1 / np.sum(new[:, None] == new, axis=1))
-    own = np.abs(new) * np.maximum(scatter, PROMISED_ACCURACY)
-    allowed = np.where(np.abs(new) > NOISE * scale, np.minimum(allowed, own), allowed)
-    return clean if np.all(np.abs(old[best_match(new, old)] - new) <= allowed) else A
+
+    clean = np.where(is_noise, 0, A)
+    before = np.linalg.eigvals(A)
+    after = np.concatenate(_eigenvalues_by_block(clean, None, 0.0))
+    movement = np.abs(before[best_match(after, before)] - after)
+    return clean if np.all(movement <= _movement_by_rounding(after, scale)) else A
+
+
+def _movement_by_rounding(values: Array, scale: float) -> Array:
+    """Return how far rounding may move the eigenvalues of a matrix of this scale."""
+    # A relative change e moves a k-fold eigenvalue by about e^(1/k). Ten is a margin.
+    distance = np.abs(values[:, None] - values)
+    cluster_size = np.sum(distance <= CLUSTER_RADIUS * scale, axis=1)
+    absolute = 10 * scale * BUILT_UP_NOISE ** (1 / cluster_size)
+
+    # The last coefficients of a slow process are as small as noise, but they shape its
+    # slow poles. So a nonzero eigenvalue must also stay put relative to its own size.
+    multiplicity = np.sum(distance == 0, axis=1)
+    scatter = 10 * BUILT_UP_NOISE ** (1 / multiplicity)
+    relative = np.abs(values) * np.maximum(scatter, PROMISED_ACCURACY)
+    is_nonzero = np.abs(values) > NOISE * scale
+    return np.where(is_nonzero, np.minimum(absolute, relative), absolute)
 
 
 def eigenvalues(A: Array, time: Boundary | None = None, size: float = 0.0) -> Array:
-    """Return the eigenvalues of a matrix, multiple ones exactly equal.
+    """Return the eigenvalues of a real matrix, multiple ones exactly equal.
 
-    A k-fold eigenvalue comes back from LAPACK as a ring of radius eps^(1/k), whose
-    mean is accurate. With `time`, those within rounding of the stability boundary,
-    or of zero, are put on it. `size` is the norm of the data that A was cut from.
+    With `time`, those within rounding of the stability boundary, or of zero, are put on
+    it. If A was cut from a larger matrix by rotations, it has the rounding errors of that
+    one, and `size` is its norm. Distinct eigenvalues that rounding could have made of a
+    multiple one come back as that.
     """
     if not len(A):
         return np.empty(0, complex)
-    centre = (time.pole_centre(A) if time else 0) * np.eye(len(A))
-    A = np.where(denoised(A - centre) == A - centre, A, centre)
-    blocks = _by_blocks(A, time, size)
+
+    # A plant that is sampled fast has A near I, and its dynamics are in A - I. Entries
+    # that are no noise are taken from A itself, so that the shift does not round them.
+    centre = time.pole_centre(A) if time else 0.0
+    shift = centre * np.eye(len(A))
+    shifted = A - shift
+    A = np.where(denoised(shifted) == shifted, A, shift)
+
+    blocks = _eigenvalues_by_block(A, time, size)
     values = np.concatenate(blocks)
     if len(blocks) == 1:
         return values
-    # Copies of one subsystem may differ in their last bits.
-    same = (
-        np.abs(values[:, None] - values)
-        <= 2 * BACKWARD_ERROR * np.abs(values - centre[0, 0]) + LAST_BITS * centre[0, 0]
-    )
+
+    # Copies of one subsystem may differ in their last bits. All get the first's value.
+    noise = 2 * BACKWARD_ERROR * np.abs(values - centre) + LAST_BITS * centre
+    same = np.abs(values[:, None] - values) <= noise
     return values[same.argmax(axis=1)]
 
 
 def graded_eigenvalues(A: Array) -> Array:
     """Return the eigenvalues of an invertible matrix, the small ones from its inverse.
 
-    Each comes with the error of the largest, which is the smallest one's for the inverse.
+    The relative error of an eigenvalue s is about eps |largest / s| if it comes from A,
+    and eps |s / smallest| if it comes from the inverse.
     """
     values = eigenvalues(A)
     size = np.abs(values)
-    if size.min() >= PROMISED_ACCURACY * size.max():
+    if size.min() >= SLOW * size.max():
         return values
     inverse = equilibrated_inverse(A[None])[0]
     if not np.isfinite(inverse).all():
         return values
-    others = eigenvalues(inverse)
-    large = values[size**2 * np.abs(others).max() >= size.max()]
-    return np.append(large, 1 / others[np.argsort(np.abs(others))[len(large) :]])
+    reciprocals = eigenvalues(inverse)
+
+    # The two errors are equal where |s|^2 = |largest| |smallest|.
+    large = values[size**2 * np.abs(reciprocals).max() >= size.max()]
+    # The smallest reciprocals belong to the large eigenvalues, which are already taken.
+    ascending = reciprocals[np.argsort(np.abs(reciprocals))]
+    return np.append(large, 1 / ascending[len(large) :])
 
 
 def eigenvalues_with_errors(
     A: Array, time: Boundary, size: float = 0.0
 ) -> tuple[Array, Array]:
-    """Return `eigenvalues`, and how far they move when A changes by rounding."""
+    """Return `eigenvalues`, and how far they move when A changes by rounding.
+
+    The estimate comes from one perturbed copy of A, with a fixed seed. It is no bound.
+    """
     values = eigenvalues(A, time, size)
-    if not len(A):
-        return values, values.real
-    noise = 2 * LAST_BITS * np.random.default_rng(0).uniform(-1, 1, (2, *A.shape))
-    rates = A - time.pole_centre(A) * np.eye(len(A))
-    moved = eigenvalues(A + rates * noise[0] + size * noise[1] / len(A), time, size)
-    return values, np.abs(moved[best_match(values, moved)] - values) + EPS * np.abs(
-        values
-    )
+    n = len(A)
+    if not n:
+        return values, np.empty(0)
+
+    # Each entry has a rounding error of its own, and a share of that of the larger matrix.
+    rng = np.random.default_rng(0)
+    own, inherited = PERTURBATION * rng.uniform(-1, 1, (2, n, n))
+    shifted = A - time.pole_centre(A) * np.eye(n)
+    moved = eigenvalues(A + shifted * own + size * inherited / n, time, size)
+
+    movement = np.abs(moved[best_match(values, moved)] - values)
+    return values, movement + EPS * np.abs(values)
 
 
-def _by_blocks(A: Array, time: Boundary | None, size: float) -> list[Array]:
-    blocks = (A[np.ix_(block, block)] for block in _irreducible_blocks(A))
-    return [_block_eigenvalues(X, time, size) for X in blocks]
+def _eigenvalues_by_block(A: Array, time: Boundary | None, size: float) -> list[Array]:
+    """Return the eigenvalues of each diagonal block of the block triangular form."""
+    blocks = (A[np.ix_(states, states)] for states in _irreducible_blocks(A))
+    return [_block_eigenvalues(block, time, size) for block in blocks]
 
 
 def _irreducible_blocks(A: Array) -> list[Array]:
+    """Return the groups of states that drive each other through nonzero entries."""
     if A.all():
         return [np.arange(len(A))]
     count, labels = connected_components(A != 0, connection="strong")
@@ -150,21 +223,27 @@ def _irreducible_blocks(A: Array) -> list[Array]:
 
 
 def _block_eigenvalues(A: Array, time: Boundary | None, size: float) -> Array:
+    """Return the eigenvalues of an irreducible block, by steps 3 to 5."""
     centre = time.pole_centre(A) if time else 0.0
     A = A - centre * np.eye(len(A))
     # Balancing would magnify the noise that a block has from a larger whole.
-    A = A if size or len(A) == 1 else balanced(A)
+    if not size and len(A) > 1:
+        A = balanced(A)
     size = max(size, float(np.linalg.norm(A)))
     # A diagonal next to one was rounded as such, however slow the plant is.
-    last_bits = LAST_BITS * centre
-    values = _plainly_simple(A, size, BUILT_UP_NOISE * size + last_bits)
+    diagonal_noise = LAST_BITS * centre
+
+    values = _clearly_simple(A, size, BUILT_UP_NOISE * size + diagonal_noise)
     if values is None:
-        values = _merge_rings(A, size, RING_NOISE * size + last_bits)
-    noise = BACKWARD_ERROR * size + last_bits
-    rates = np.abs(time.growth(values + centre) if time else values)
-    slow = (rates > noise) & (rates < PROMISED_ACCURACY * size)
-    if len(A) > 1 and slow.any():
-        values = np.where(slow, _corrected(A, values, time, centre), values)
+        values = _with_rings_merged(A, size, RING_NOISE * size + diagonal_noise)
+
+    # Just off the boundary, an error of eps |A| is a large part of the decay rate.
+    noise = BACKWARD_ERROR * size + diagonal_noise
+    distance = np.abs(time.growth(values + centre) if time else values)
+    is_slow = (distance > noise) & (distance < SLOW * size)
+    if len(A) > 1 and is_slow.any():
+        values = np.where(is_slow, _refined(A, values, time, centre), values)
+
     values = values + centre
     if time is None:
         return values
@@ -173,54 +252,80 @@ def _block_eigenvalues(A: Array, time: Boundary | None, size: float) -> Array:
     return np.where(on_boundary, time.nearest_on_boundary(values), values)
 
 
-def _corrected(A: Array, values: Array, time: Boundary | None, centre: float) -> Array:
-    """Add to each simple eigenvalue its first-order error y'(Ax - value x) / y'x.
+def _clearly_simple(A: Array, size: float, noise: float) -> Array | None:
+    """Return the eigenvalues of a small matrix, if they are too far apart for a ring.
 
-    LAPACK's error is relative to the norm of A, and a residual's to each entry. One that
-    is at rest but for the rounding of those, as a rigid body's is, is put there.
+    This is a short cut that needs no eigenvectors.
     """
-    found, left, right = scipy.linalg.eig(A, left=True)
-    same = best_match(values, found)
-    x, y = right[:, same], left[:, same].conj()
-    miss, overlap = np.sum(y * (A @ x - x * values), axis=0), np.sum(y * x, axis=0)
-    simple = np.abs(miss) < LOST * nearest_gaps(values) * np.abs(overlap)
-    step = np.divide(miss, overlap, out=np.zeros_like(values), where=simple)
-    values = values + (step + step[conjugate_partners(values[None])[0]].conj()) / 2
-    if time is None:
-        return values
-    rest = time.dc_point - centre
-    terms = np.sum(np.abs(y) * (np.abs(A) @ np.abs(x)), axis=0)
-    resting = np.abs((values - rest) * overlap) <= LAST_BITS * terms
-    return np.where(simple & resting & (values.imag == 0), rest, values)
-
-
-def _plainly_simple(A: Array, size: float, noise: float) -> Array | None:
-    """Return the eigenvalues of a small matrix, if they are too far apart for a ring."""
-    if len(A) == 1:
+    n = len(A)
+    if n == 1:
         return A[0].astype(complex)
-    if len(A) > 8:
+    if n > MAX_SIZE_FOR_GAP_TEST:
         return None
     values = np.linalg.eigvals(A).astype(complex)
-    widest = 4 * size * (noise / size) ** (1 / len(A))
+    # The widest ring is that of an n-fold eigenvalue. This is twice its diameter.
+    widest = 4 * size * (noise / size) ** (1 / n)
     return values if nearest_gaps(values).min() > widest else None
 
 
-def _merge_rings(A: Array, size: float, noise: float) -> Array:
+def _with_rings_merged(A: Array, size: float, noise: float) -> Array:
+    """Return the eigenvalues of A, with each ring replaced by its mean.
+
+    A change of norm `noise` turns a Jordan block of size k into k eigenvalues, evenly
+    spaced on a circle of radius about size (noise / size)^(1/k). Their mean is accurate.
+    """
+    # With unit eigenvectors x and y, an eigenvalue moves by up to noise / |y^H x|.
     values, left, right = scipy.linalg.eig(A, left=True)
     overlap = np.abs(np.sum(left.conj() * right, axis=0))
-    radius = noise / np.maximum(overlap, EPS)
+    error_radius = noise / np.maximum(overlap, EPS)
     distance = np.abs(values[:, None] - values)
-    gap = np.partition(distance, 1, axis=1)[:, 1]
-    if np.all(gap > radius):
+    gap = np.partition(distance, 1, axis=1)[:, 1]  # the least distance is to itself
+    if np.all(gap > error_radius):
         return values
-    # Neighbours on one ring first; then rings of different blocks about one centre.
-    for reach in (np.minimum(radius, 3 * gap + noise), radius):
-        _, labels = connected_components(distance <= np.minimum.outer(reach, reach))
+
+    # On a ring that first-order bound is far too large, and may take in other rings. So
+    # join near neighbours first, and then the rings of Jordan blocks with one centre.
+    neighbour_radius = np.minimum(error_radius, 3 * gap + noise)
+    for radius in (neighbour_radius, error_radius):
+        _, labels = connected_components(distance <= np.minimum.outer(radius, radius))
         for label in np.flatnonzero(np.bincount(labels) > 1):
             ring = labels == label
-            centre = values[ring].mean()
-            # A ring has no second moment; distinct eigenvalues have one.
-            if abs(np.sum((values[ring] - centre) ** 2)) <= noise * size:
-                real = abs(centre.imag) <= noise
-                values[ring] = centre.real if real else centre
+            mean = values[ring].mean()
+            # The squares of points evenly spaced on a circle cancel, or for k = 2 are at
+            # the level of the noise. Those of distinct eigenvalues generally do not.
+            second_moment = np.sum((values[ring] - mean) ** 2)
+            if abs(second_moment) <= noise * size:
+                values[ring] = mean.real if abs(mean.imag) <= noise else mean
     return values
+
+
+def _refined(A: Array, values: Array, time: Boundary | None, centre: float) -> Array:
+    """Add to each simple eigenvalue s its first-order error y^H (Ax - sx) / y^H x.
+
+    LAPACK's error is relative to the norm of A, but the rounding of a residual is
+    relative to each entry. A and `values` are both shifted by `centre`.
+    """
+    found, left, right = scipy.linalg.eig(A, left=True)
+    order = best_match(values, found)
+    x = right[:, order]
+    y = left[:, order].conj()
+    residual = np.sum(y * (A @ x - x * values), axis=0)
+    overlap = np.sum(y * x, axis=0)
+
+    # A merged ring has no gap, and so is left alone.
+    is_simple = np.abs(residual) < (
+        MAX_CORRECTION * nearest_gaps(values) * np.abs(overlap)
+    )
+    step = np.divide(residual, overlap, out=np.zeros_like(values), where=is_simple)
+    # Averaging keeps pairs exactly conjugate, and real eigenvalues real.
+    partners = conjugate_partners(values[None])[0]
+    values = values + (step + step[partners].conj()) / 2
+    if time is None:
+        return values
+
+    # Rounding each entry of A moves s by up to eps |y|'|A||x| / |y^H x|. An eigenvalue
+    # that near to s = 0 or z = 1, as that of a rigid body is, is put there.
+    dc_point = time.dc_point - centre
+    terms = np.sum(np.abs(y) * (np.abs(A) @ np.abs(x)), axis=0)
+    is_integrator = np.abs((values - dc_point) * overlap) <= LAST_BITS * terms
+    return np.where(is_simple & is_integrator & (values.imag == 0), dc_point, values)

@@ -5,33 +5,50 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from .arrays import Array, symmetric_part
+from .eigenvalues import balancing
 
 
 class Lyapunov:
     """Solves F'X + XF + W = 0; if `discrete`, (I + F)'X (I + F) - X + W = 0.
 
-    The discrete equation is the continuous one of F (2I + F)^-1, and keeps the digits of
-    a plant sampled fast. SciPy's and slycot's solvers factor anew for each W, and warn
-    where the caller has better checks.
+    All matrices are real and n x n. In discrete time F is A - I, which keeps the digits of
+    a plant that is sampled fast. The method is that of Bartels and Stewart: in the
+    coordinates of a Schur form, the equation is solved by substitution.
+
+    X is unique unless two poles mirror each other in the stability boundary. Nothing here
+    checks that, but `is_stable` rules it out. A pole at exactly z = -1 raises a
+    LinAlgError. SciPy's and slycot's solvers factor anew for each W, and warn where the
+    caller has better checks.
     """
 
     def __init__(self, F: Array, discrete: bool) -> None:
-        # With the diagonal counted, a chain of delays is not scaled to extremes.
-        d = lapack.dgebal(F, scale=1, permute=0)[3]
-        F, into = F * d / d[:, None], np.diag(d)
+        # With D = diag(d), the equation of D^-1 F D and DWD has the solution DXD. The
+        # diagonal counts, so that a chain of delays is not scaled to extremes.
+        d = balancing(F, count_diagonal=True)
+        F = F * d / d[:, None]
+
         if discrete:
-            inverse = np.linalg.inv(2 * np.eye(len(F)) + F)
-            F, into = F @ inverse, np.sqrt(2) * d[:, None] * inverse
+            # The bilinear transform: with P = (2I + F)^-1, the discrete equation is the
+            # continuous one of FP and 2 P'WP, and has the same solution.
+            P = np.linalg.inv(2 * np.eye(len(F)) + F)
+            F = F @ P
+            weight_map = np.sqrt(2) * d[:, None] * P
+        else:
+            weight_map = np.diag(d)
+
         self._T, U = scipy.linalg.schur(F)
-        self._into, self._back = into @ U, U / d[:, None]
+        self._to_schur = weight_map @ U
+        self._from_schur = U / d[:, None]
 
     @property
     def is_stable(self) -> bool:
-        """Whether the motion dies out; the real parts are on the diagonal of T."""
+        """Whether all poles are strictly stable."""
+        # LAPACK's real Schur form has the real parts on its diagonal, those of pairs too.
         return bool(self._T.diagonal().max() < 0)
 
     def solve(self, W: Array) -> Array:
         """Return X, for a symmetric W."""
-        T, into, back = self._T, self._into, self._back
-        X, scale, _ = lapack.dtrsyl(T, T, -into.T @ W @ into, trana="T")
-        return symmetric_part(back @ X @ back.T) / scale
+        right_side = -self._to_schur.T @ W @ self._to_schur
+        # This solves T'Y + YT = scale * right_side, with scale < 1 only against overflow.
+        Y, scale, _ = lapack.dtrsyl(self._T, self._T, right_side, trana="T")
+        return symmetric_part(self._from_schur @ Y @ self._from_schur.T) / scale

@@ -1,83 +1,37 @@
-"""Linear algebra on many small matrices at once."""
+"""Linear algebra on many small matrices at once.
+
+There are two layouts. A *stack* has NumPy's shape (batch, rows, columns). `product`,
+`trace` and `inverse` take (rows, columns, points) instead: each entry is then one long
+vector, and formulas on those beat a call of LAPACK for each tiny matrix.
+"""
 
 import numpy as np
 
 from .arrays import Array
 
+# Up to this inner dimension, a sum of outer products is faster than `np.matmul`.
+MAX_UNROLLED = 4
+
 
 def equilibrated_inverse(T: Array) -> Array:
-    """Invert a stack, with the rows scaled for pivoting; a singular one gives NaN."""
-    rows = np.ldexp(1.0, -np.frexp(np.abs(T).max(axis=2, keepdims=True))[1])
-    try:
-        return np.linalg.inv(T * rows) * rows.swapaxes(1, 2)
-    except np.linalg.LinAlgError:
-        X = np.full_like(T, np.nan)
-        with np.errstate(all="ignore"):
-            regular = np.linalg.slogdet(T * rows)[0] != 0
-        if not regular.all():
-            X[regular] = equilibrated_inverse(T[regular])
-        return X
+    """Invert a stack, with the rows scaled for pivoting; a singular member gives NaN.
 
-
-def grading(Z: Array) -> Array:
-    """Return the powers of two d that make the entries of each Z d / d' most alike.
-
-    This is least squares on their logarithms (R. C. Ward, SIAM Journal on Scientific and
-    Statistical Computing 2, 1981). Unlike LAPACK's sweeps, it levels a long chain at once.
+    Partial pivoting compares the entries of a column, so it would depend on the units of
+    the rows. With D that scales their largest entries to about one, T^-1 = (DT)^-1 D.
     """
-    links = (Z != 0).any(axis=0) & ~np.eye(Z.shape[1], dtype=bool)
-    logs, both = np.frexp(Z)[1] * links, links.astype(float) + links.T
-    laplacian = np.diag(both.sum(axis=1)) - both
-    level = (logs.sum(axis=2) - logs.sum(axis=1)) @ np.linalg.pinv(
-        laplacian, hermitian=True
-    )
-    return np.ldexp(1.0, np.round(level).astype(int))
-
-
-def product(X: Array, Y: Array) -> Array:
-    """Multiply matrices whose further axes run over points."""
-    if X.shape[1] > 4:
-        stacks = (
-            np.ascontiguousarray(np.moveaxis(Z, (0, 1), (-2, -1))) for Z in (X, Y)
-        )
-        return np.moveaxis(np.matmul(*stacks), (-2, -1), (0, 1))
-    total = X[:, 0, None] * Y[0]
-    for j in range(1, X.shape[1]):
-        total += X[:, j, None] * Y[j]
-    return total
-
-
-def trace(X: Array, Y: Array) -> Array:
-    """Return the trace of XY, for matrices whose last axis runs over points."""
-    return (X * Y.swapaxes(0, 1)).sum(axis=(0, 1))
-
-
-def inverse(X: Array) -> Array:
-    """Invert matrices whose last axis runs over points."""
-    if len(X) == 1:
-        return 1 / X
-    if len(X) == 2:
-        (a, b), (c, d) = X
-        return np.array([[d, -b], [-c, a]]) * (1 / (a * d - b * c))
-    if len(X) == 3:
-        return _inverse_of_three(X)
-    stack = equilibrated_inverse(X.transpose(2, 0, 1))
-    return np.ascontiguousarray(stack.transpose(1, 2, 0))
-
-
-def _inverse_of_three(X: Array) -> Array:
-    """Invert by one pivoted elimination and a 2 x 2 inverse: LAPACK is slow this small."""
-    largest = np.abs(X[:, 0]).argmax(axis=0)
-    second, third = largest == 1, largest == 2
-    X = np.where(second, X[[1, 0, 2]], np.where(third, X[::-1], X))
-    pivot = 1 / X[0, 0]
-    below, right = X[1:, 0] * pivot, X[0, 1:] * pivot
-    Y = np.empty(X.shape, complex)
-    Y[1:, 1:] = rest = inverse(X[1:, 1:] - below[:, None] * X[0, 1:])
-    Y[1:, 0] = -(rest * below).sum(axis=1)
-    Y[0] = -(right[:, None] * Y[1:]).sum(axis=0)
-    Y[0, 0] += pivot
-    return np.where(second, Y[:, [1, 0, 2]], np.where(third, Y[:, ::-1], Y))
+    _, exponents = np.frexp(np.abs(T).max(axis=2, keepdims=True))
+    row_scales = np.ldexp(1.0, -exponents)
+    try:
+        return np.linalg.inv(T * row_scales) * row_scales.swapaxes(1, 2)
+    except np.linalg.LinAlgError:
+        # NumPy refuses the whole stack for one singular member, so invert the others.
+        inverses = np.full_like(T, np.nan)
+        with np.errstate(all="ignore"):
+            signs, _ = np.linalg.slogdet(T * row_scales)
+        regular = signs != 0
+        if not regular.all():
+            inverses[regular] = equilibrated_inverse(T[regular])
+        return inverses
 
 
 def stack_inverse(X: Array) -> Array:
@@ -86,3 +40,87 @@ def stack_inverse(X: Array) -> Array:
     if np.count_nonzero(X) == np.count_nonzero(diagonal):
         return np.eye(X.shape[1]) / diagonal[:, None]
     return equilibrated_inverse(X)
+
+
+def grading(Z: Array) -> Array:
+    """Return the powers of two d that bring the entries Z[i, j] d[j] / d[i] nearest to one.
+
+    Z is a stack, and d has the shape (batch, n). This is least squares on the logarithms
+    of the nonzero entries (R. C. Ward, SIAM Journal on Scientific and Statistical
+    Computing 2, 1981). Unlike LAPACK's sweeps, it levels a long chain at once.
+    """
+    links = (Z != 0).any(axis=0) & ~np.eye(Z.shape[1], dtype=bool)
+    _, exponents = np.frexp(Z)
+    logs = np.where(links, exponents, 0)
+
+    # The x = log2(d) that minimizes the sum of (logs[i, j] + x[j] - x[i])^2 over the links
+    # solves L x = row sums - column sums, where L is the Laplacian of their graph. L is
+    # singular, since a factor common to all scales changes nothing.
+    adjacency = links.astype(float) + links.T
+    laplacian = np.diag(adjacency.sum(axis=1)) - adjacency
+    imbalance = logs.sum(axis=2) - logs.sum(axis=1)
+    x = imbalance @ np.linalg.pinv(laplacian, hermitian=True)
+    return np.ldexp(1.0, np.round(x).astype(int))
+
+
+def product(X: Array, Y: Array) -> Array:
+    """Return XY, for matrices whose further axes run over points."""
+    inner = X.shape[1]
+    if inner > MAX_UNROLLED:
+        return np.moveaxis(_as_stack(X) @ _as_stack(Y), (-2, -1), (0, 1))
+    total = X[:, 0, None] * Y[0]
+    for j in range(1, inner):
+        total += X[:, j, None] * Y[j]
+    return total
+
+
+def _as_stack(X: Array) -> Array:
+    """Move the two axes of the matrices from the front to the back."""
+    return np.ascontiguousarray(np.moveaxis(X, (0, 1), (-2, -1)))
+
+
+def trace(X: Array, Y: Array) -> Array:
+    """Return the trace of XY, for matrices whose last axis runs over points."""
+    return (X * Y.swapaxes(0, 1)).sum(axis=(0, 1))
+
+
+def inverse(X: Array) -> Array:
+    """Invert matrices whose last axis runs over points; singular ones are not finite."""
+    if len(X) == 1:
+        return 1 / X
+    if len(X) == 2:
+        a, b = X[0]
+        c, d = X[1]
+        return np.array([[d, -b], [-c, a]]) * (1 / (a * d - b * c))
+    if len(X) == 3:
+        return _inverse_of_three(X)
+    stack = equilibrated_inverse(X.transpose(2, 0, 1))
+    return np.ascontiguousarray(stack.transpose(1, 2, 0))
+
+
+def _inverse_of_three(X: Array) -> Array:
+    """Invert by one pivoted elimination and a 2 x 2 inverse: LAPACK is slow this small.
+
+    With the Schur complement S = E - cr / p,
+
+        [[p, r], [c, E]]^-1 = [[1/p + r S^-1 c / p^2, -r S^-1 / p], [-S^-1 c / p, S^-1]].
+    """
+    # At each point, swap the row with the largest first entry to the top.
+    pivot_row = np.abs(X[:, 0]).argmax(axis=0)
+    in_second = pivot_row == 1
+    in_third = pivot_row == 2
+    X = np.where(in_second, X[[1, 0, 2]], np.where(in_third, X[::-1], X))
+
+    reciprocal = 1 / X[0, 0]
+    column = X[1:, 0] * reciprocal
+    row = X[0, 1:] * reciprocal
+    S_inv = inverse(X[1:, 1:] - column[:, None] * X[0, 1:])
+
+    Y = np.empty(X.shape, complex)
+    Y[1:, 1:] = S_inv
+    Y[1:, 0] = -(S_inv * column).sum(axis=1)
+    Y[0] = -(row[:, None] * Y[1:]).sum(axis=0)
+    Y[0, 0] += reciprocal
+
+    # Swapping rows of a matrix swaps the same columns of its inverse.
+    return np.where(in_second, Y[:, [1, 0, 2]], np.where(in_third, Y[:, ::-1], Y))
