@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import Array, unit_columns
 from ..linalg.eigenvalues import balanced
 from ..linalg.exponential import doubled, small_expm1
 from ..tolerances import LAST_BITS
@@ -78,7 +78,8 @@ def hold_intervals(A: Array, B: Array, dt: float, delay: float) -> list[HoldInte
 
 def _doublings(A: Array, duration: float) -> int:
     """Return how often to halve the duration for a step of norm one half."""
-    return max(0, int(np.frexp(2 * duration * np.linalg.norm(balanced(A), 1))[1]))
+    _, exponent = np.frexp(2 * duration * np.linalg.norm(balanced(A), 1))
+    return max(0, int(exponent))
 
 
 def hold_cost_factor(A: Array, B: Array, root: Array, duration: float) -> Array:
@@ -90,24 +91,30 @@ def hold_cost_factor(A: Array, B: Array, root: Array, duration: float) -> Array:
     """
     doublings = _doublings(A, duration)
     step = duration / 2**doublings
+
+    # Gauss-Legendre quadrature, moved from (-1, 1) to (0, step), is a sum of squares.
     nodes, weights = np.polynomial.legendre.leggauss(NODES)
     rows = [
         np.sqrt(weight * step / 2) * root @ hold_transition(A, B, (node + 1) * step / 2)
         for node, weight in zip(nodes, weights)
     ]
     U = compressed(np.vstack(rows))
+
+    # The cost of an interval is that of its first half, plus the same from its middle.
     for k in range(doublings):
         U = compressed(np.vstack([U, U @ hold_transition(A, B, step * 2**k)]))
     return U
 
 
 def compressed(rows: Array) -> Array:
-    """Return as few rows as have the same Gram matrix; each column keeps its accuracy."""
+    """Return a U with U'U = rows' rows, and with as few rows as its rank.
+
+    U is the triangle of a pivoted QR factorization. The columns are scaled to length one
+    for it, so that each keeps its accuracy, and a small one is not taken for zero.
+    """
     lengths = np.linalg.norm(rows, axis=0)
     if not lengths.any():
         return rows[:0]
-    R, order = scipy.linalg.qr(
-        rows / np.where(lengths > 0, lengths, 1), mode="r", pivoting=True
-    )
+    R, order = scipy.linalg.qr(unit_columns(rows), mode="r", pivoting=True)
     rank = np.count_nonzero(np.abs(R.diagonal()) > LAST_BITS)
     return R[:rank, np.argsort(order)] * lengths

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import Array, without_negative_zeros
 from ..tolerances import HUGE, LAST_BITS
 
 
@@ -41,7 +41,10 @@ class Timebase:
 
     def pole_centre(self, A: Array) -> float:
         """Return the point about which the poles lie: 1 if sampled fast, else 0."""
-        return float(self.discrete and np.trace(A) > len(A) / 2)
+        # The trace is the sum of the poles, so this asks whether their mean is nearer to 1.
+        if self.discrete and np.trace(A) > len(A) / 2:
+            return 1.0
+        return 0.0
 
     def growth(self, poles: ArrayLike) -> Array:
         """Return the distance beyond the stability boundary; negative is stable."""
@@ -81,22 +84,26 @@ class Timebase:
         """Return the closest points of the stability boundary."""
         poles = np.asarray(poles, complex)
         if self.discrete:
-            return poles / np.abs(np.where(poles == 0, 1, poles)) + (poles == 0)
-        return 1j * poles.imag + 0.0
+            # All points of the circle are equally near to z = 0, which gets z = 1.
+            poles = np.where(poles == 0, 1, poles)
+            return without_negative_zeros(poles / np.abs(poles))
+        return without_negative_zeros(1j * poles.imag)
 
     def to_continuous(self, poles: ArrayLike) -> Array:
         """Return s itself, or log(z) / dt; dt=True counts as one."""
         poles = np.asarray(poles, complex)
         if not self.discrete:
             return poles
+        # Part by part, so that z = 0 gives a real part of -inf and no NaN.
         with np.errstate(divide="ignore"):
             return np.log(np.abs(poles)) / self.dt + 1j * np.angle(poles) / self.dt
 
     def frequency(self, poles: ArrayLike) -> Array:
-        """Return natural frequencies."""
+        """Return the natural frequencies |s| of the equivalent continuous poles."""
         return np.abs(self.to_continuous(poles))
 
     def damping(self, poles: ArrayLike) -> Array:
         """Return damping ratios; a pole at s = 0 or z = 0 counts as fully damped."""
         s = self.to_continuous(poles)
+        # This is -Re s / |s|, in a form that also holds for an infinite s.
         return np.where(s == 0, 1.0, -np.cos(np.angle(s)))
