@@ -98,6 +98,25 @@ def test_a_singular_loop_ends_at_the_zeros_of_its_trace():
     assert_allclose(ends, [-2], rtol=1e-12)
 
 
+def test_a_singular_loop_whose_hidden_modes_are_exact_ends():
+    A = np.array(
+        [
+            [-1.0, 0, 0, 0, 0, 1],
+            [0, 0, 0, 2, 0, 1],
+            [-2, 0, 0, 0, 0, 2],
+            [0, 0, -1, -2, 2, 0],
+            [0, -1, 0, 0, -1, 0],
+            [0, 0, 0, 0, 0, 0],
+        ]
+    )
+    B = np.array([[2.0, 1, 0, 0, 0, 0], [0, 0, 0, -2, 0, 0]]).T
+    C = np.array([[0.0, 0, 0, 0, 0, 0], [-2, 2, 4, 0, -2, 0]])
+    limits = high_gain_limits(System(A, B, C, np.zeros((2, 2))), CONTINUOUS)
+    poles = np.linalg.eigvals(A - 1e8 * B @ C)
+    assert limits.consistent
+    assert_allclose(limits.ends, np.sort(poles[np.abs(poles) < 100]), atol=1e-6)
+
+
 def test_angles_obey_the_angle_condition():
     poles = np.array([-1 + 2j, -1 - 2j, -3])
     zeros = np.array([-2 + 1j, -2 - 1j])

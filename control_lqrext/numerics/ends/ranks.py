@@ -22,7 +22,7 @@ ROUNDINGS_ALLOWED = 10
 # A singular value between these multiples of the threshold makes a decision narrow. The
 # band is wide about the default, which only guesses how accurate the data are.
 NARROW_BAND = (0.02, 2e3)
-NARROW_BAND_OF_GIVEN_TOL = (0.1, 10)
+NARROW_BAND_OF_GIVEN_TOL = (0.1, 10.0)
 # Once the magnified threshold is above this, an ordinary coupling could fall below it.
 MAX_THRESHOLD = 1e-3
 

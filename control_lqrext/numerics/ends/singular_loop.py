@@ -78,7 +78,7 @@ class _HighestCoefficient:
     def slopes(self, s: Array, gains: Array) -> Slopes:
         """Return the derivative of log(phi e) at the points s, and its relative error."""
         A, B, C, D = self.loop
-        resolvent = np.linalg.inv(s[:, None, None] * np.eye(len(A)) - A)
+        resolvent = _resolvent(A, s)
         L = C @ resolvent @ B + D
         dL = -C @ resolvent @ resolvent @ B
 
@@ -100,3 +100,16 @@ class _HighestCoefficient:
         by_root = np.einsum("kii->k", resolvent) + de / e
         rounding_error = LAST_BITS * np.abs(terms).sum(axis=0) / np.abs(e)
         return Slopes(by_root, np.zeros_like(by_root), rounding_error)
+
+
+def _resolvent(A: Array, s: Array) -> Array:
+    """Return (sI - A)^-1 at each point, or a few roundings away if one is a pole.
+
+    A hidden mode is both a pole and an end, so the iteration may land exactly on it.
+    """
+    identity = np.eye(len(A))
+    shifted = s[:, None, None] * identity - A
+    try:
+        return np.linalg.inv(shifted)
+    except np.linalg.LinAlgError:
+        return np.linalg.inv(shifted + 1j * LAST_BITS * np.linalg.norm(A) * identity)
