@@ -23,8 +23,6 @@ from .search import STARTS, results_of, search_weights
 NEAR_ENOUGH = 1.02
 # A trial starts from the weights so far, and from the first guess for its limits.
 TRIAL_STARTS = 2
-# A limit that is met within this factor is taken to be one that binds.
-BINDING = 1.1
 
 
 def compromise(specifications: Specifications, best_found: Array) -> Array:
@@ -64,7 +62,7 @@ class _Class:
 
     def nearest(self, weights: Array) -> tuple[Array, Limits]:
         """Improve weights that meet the kept limits. Return them, and what they meet."""
-        # With every specification in it, this search has failed before.
+        # Skip this for the last class: the search with all limits has already failed.
         if len(self._kept) + len(self._wanted) < len(self._specifications.limits):
             found = self._try(self._wanted, weights, STARTS)
             if found is not None:
@@ -138,17 +136,42 @@ class _Class:
 def why_it_gives_way(
     specifications: Specifications, missed: Result, results: tuple[Result, ...]
 ) -> str:
-    """Name the specifications that bind, if a missed one can be met when it is alone."""
-    binding = [
-        result.label
+    """Name the specifications to which a missed one gives way, if it can be met alone.
+
+    The others that rank as high are added to it one at a time. One is named, and left out
+    again, if the search then fails.
+    """
+    rivals = [
+        result
         for result in results
         if result is not missed
         and result.metric.priority <= missed.metric.priority
-        and result.ratio * BINDING > 1
+        and np.isfinite(result.value)
     ]
-    if not binding:
+
+    def search(wanted: list[Result], start: Array | None) -> Array | None:
+        limits: Limits = {}
+        for name, signal, limit, _ in wanted:
+            signals = specifications.signals(name)
+            limits.setdefault(name, np.full(len(signals), np.inf))
+            limits[name][signals.index(signal)] = limit
+        weights, met = search_weights(
+            specifications.with_limits(limits), start, TRIAL_STARTS
+        )
+        return weights if met else None
+
+    compatible = [missed]
+    weights = search(compatible, None) if rivals else None
+    if weights is None:
         return ""
-    signals = np.array(specifications.signals(missed.name))
-    alone = {missed.name: np.where(signals == missed.signal, missed.limit, np.inf)}
-    _, met = search_weights(specifications.with_limits(alone), None, TRIAL_STARTS)
-    return f"it can be met alone, and gives way to {', '.join(binding)}" if met else ""
+    conflicting = []
+    for rival in rivals:
+        found = search([*compatible, rival], weights)
+        if found is None:
+            conflicting.append(rival.label)
+        else:
+            compatible.append(rival)
+            weights = found
+    if not conflicting:
+        return ""
+    return f"it can be met alone, and gives way to {', '.join(conflicting)}"

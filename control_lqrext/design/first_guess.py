@@ -1,8 +1,13 @@
-"""Weights to start a search from, which do not depend on the units of the signals."""
+"""Weights to start a search from, which do not depend on the units of the signals.
+
+A delay is left out here. The optimal gain under a delay is the one without it, applied to
+the predicted state, so the same weights suit both.
+"""
 
 import numpy as np
 
-from ..intake.design_model import layout_of
+from ..intake.design_model import augmented, delay_of, physical_model, tracking_of
+from ..intake.plant import Plant
 from ..numerics.linalg.arrays import Array
 from ..numerics.systems.scaling import typical_speed
 from ..performance.specifications import Specifications
@@ -13,9 +18,15 @@ RISE_RADIANS = 1.5
 TEST_DIRECTION = 0.6 + 1j
 
 
+def _without_delay(plant: Plant) -> Plant:
+    if not delay_of(plant):
+        return plant
+    return augmented(physical_model(plant), tracking_of(plant), plant.time.dt)
+
+
 def wanted_speed(specifications: Specifications) -> float:
     """Return the frequency at which the specifications want the loop to act."""
-    plant = specifications.plant
+    plant = _without_delay(specifications.plant)
     limits = specifications.limits
     speed = max(map(specifications.wanted_decay, ("settling_time", "decay_rate")))
     if "rise_time" in limits:
@@ -34,7 +45,7 @@ def first_weights(specifications: Specifications) -> Array:
 
     The result is the diagonal of Q, and then that of R.
     """
-    plant = specifications.plant
+    plant = _without_delay(specifications.plant)
     s = wanted_speed(specifications) * TEST_DIRECTION
     point = np.exp(s * plant.time.dt) if plant.time.discrete else s
     # Column j is the motion of the states under input j.
@@ -43,7 +54,7 @@ def first_weights(specifications: Specifications) -> Array:
         inputs = _equally_felt_inputs(np.abs(motion))
     else:
         inputs = _inputs_for_the_steps(specifications, motion)
-    states = (np.abs(motion) @ inputs)[: layout_of(plant).delays.start]
+    states = np.abs(motion) @ inputs
     sizes = np.append(states, inputs)
     return np.where(sizes > 0, sizes, 1) ** -2
 
@@ -51,11 +62,8 @@ def first_weights(specifications: Specifications) -> Array:
 def _inputs_for_the_steps(specifications: Specifications, motion: Array) -> Array:
     """Return the size at which each input moves some tracked signal by its step."""
     scenarios = specifications.scenarios
-    physical = scenarios.physical_plant()
-    # The physical plant has the states of the design model but for the integrators.
-    of_plant = np.delete(motion, layout_of(scenarios.plant).integrators, axis=0)
-    plant_signals = np.vstack([of_plant, np.eye(physical.model.m)])
-    tracked = physical.rows(physical.tracked) @ plant_signals
+    C, D, _ = scenarios.physical_plant().tracked
+    tracked = C @ motion[: C.shape[1]] + D
     effect = np.abs(tracked / scenarios.step[:, None]).max(axis=0)
     inputs = 1 / np.where(effect > 0, effect, np.inf)
 

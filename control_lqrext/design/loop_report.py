@@ -20,6 +20,8 @@ from ..storage import with_cached
 PRINTED_MARGINS = 300
 # More poles than this would bury the rest of a printed result.
 PRINTED_POLES = 32
+# A discrete pole of this size is zero but for rounding.
+AT_ORIGIN = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -100,10 +102,11 @@ class LoopReport(Report):
 
     def _pole_note(self) -> str:
         # A delay brings one pole at z = 0 for each sample, and they are all alike.
-        at_origin = np.sum(self.poles == 0)
-        if at_origin <= 1:
+        is_at_origin = np.abs(self.poles) < AT_ORIGIN
+        at_origin = np.count_nonzero(is_at_origin)
+        if at_origin <= 1 or not self._scenarios.plant.time.discrete:
             return f"Poles: {format_numbers(self.poles, PRINTED_POLES)}"
-        others = self.poles[self.poles != 0]
+        others = self.poles[~is_at_origin]
         listed = f"{format_numbers(others, PRINTED_POLES)}, and " if others.size else ""
         return f"Poles: {listed}{at_origin} at the origin"
 

@@ -24,10 +24,12 @@ from ..intake.problem import Problem
 from ..locus.added_cost import input_factor, signal_factor
 from ..numerics.linalg.arrays import Array
 from ..performance.evaluation import Evaluation, evaluations
-from ..performance.scenarios import Scenarios
+from ..performance.metrics import METRICS, Subject
 from ..performance.specifications import Result, Specifications
 from ..progress import progress
 from ..riccati.gains import gains_of_weights
+from ..riccati.poles import make_solver
+from ..storage import with_cached
 from .first_guess import first_weights
 
 # The search stops with this much to spare, so that any other simulation agrees.
@@ -55,8 +57,15 @@ LEAST_PROGRESS = 0.03
 class DiagonalDesigns:
     """The loops of many diagonal weights on one design model."""
 
-    def __init__(self, scenarios: Scenarios) -> None:
+    def __init__(self, specifications: Specifications) -> None:
+        scenarios = specifications.scenarios
         self._scenarios = scenarios
+        # Rounding in K scatters the d poles of a delay onto a ring of radius eps^(1/d),
+        # which hides the plant's own fast poles. The weights still give those exactly.
+        limits_poles = any(
+            METRICS[k].subject is Subject.POLES for k in specifications.limits
+        )
+        self._poles_from_weights = limits_poles and scenarios.delay_poles > 1
         plant = scenarios.plant
         count = len(weighted_states(plant))
         # For each weight, the factor of what it adds to the cost of one step.
@@ -75,6 +84,10 @@ class DiagonalDesigns:
         if rows.size:
             loop = self._scenarios.loop(K[rows], R[rows], W[rows])
             for group, evaluation in evaluations(loop, self._scenarios, search=True):
+                if self._poles_from_weights:
+                    problems = (self._problem(weights[k], R[k]) for k in rows[group])
+                    poles = [make_solver(x).poles_at(1.0)[0] for x in problems]
+                    with_cached(evaluation, poles=np.array(poles))
                 yield rows[group], evaluation
 
     def _problem(self, weights: Array, R: Array) -> Problem:
@@ -113,7 +126,7 @@ class _Search:
 
     def __init__(self, specifications: Specifications) -> None:
         self._specifications = specifications
-        self._designs = DiagonalDesigns(specifications.scenarios)
+        self._designs = DiagonalDesigns(specifications)
         self._first = first_weights(specifications)
         self.best = _Candidate(True, np.inf, (0.0,) * len(self._first))
         self._last_point = b""
@@ -271,7 +284,7 @@ def results_of(
     specifications: Specifications, weights: Array
 ) -> tuple[Result, ...] | None:
     """Return what weights achieve, as the search sees it; None without a sure loop."""
-    designs = DiagonalDesigns(specifications.scenarios)
+    designs = DiagonalDesigns(specifications)
     with np.errstate(all="ignore"), collected_warnings():
         for _, evaluation in designs.evaluations(weights[None]):
             return specifications.results(evaluation)

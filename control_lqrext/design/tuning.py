@@ -160,9 +160,9 @@ def tune_weights(
     -----
     SpecificationWarning
         If no weights were found that meet all. The result then has ``met`` False. It keeps
-        the limits (``max_*`` and the margins) if any weights do, then the overshoot,
-        undershoot and damping, and the times give way. A search cannot show that no
-        weights exist.
+        the limits (``max_*`` and the margins) if any weights keep them all, then the
+        overshoot, undershoot and damping, and the times give way. A search cannot show
+        that no weights exist.
 
     Examples
     --------

@@ -46,7 +46,7 @@ class Loop:
         """The closed loop. Its states are the plant's, and then the controller's.
 
         The plant's delay states hold the same numbers as the controller's past inputs, so
-        they are left out. Only a plant with another delay keeps its own, at the end.
+        they are left out. Only a plant with another number of them keeps its own, last.
         """
         plant = self.plant.at_samples
         controller = self.controller

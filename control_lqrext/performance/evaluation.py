@@ -32,11 +32,11 @@ LEAST_DC_GAIN = 1e-10
 MAX_VALUES = 2**24
 # Measuring a signal takes so many arrays of its size.
 WORKING_COPIES = 2
-# A search follows a ringing for this many steps. That is a damping ratio of about 0.004.
+# A search follows a ringing for this many steps: down to a damping ratio of about 0.005.
 SEARCH_STEPS = 2**14
 # So many numbers are worked on at a time, where there is a choice.
 CHUNK_VALUES = 2**19
-# A response takes about BASIC_STEPS + RINGING_STEPS / (damping ratio) steps.
+# A response takes at least about BASIC_STEPS + RINGING_STEPS / (damping ratio) steps.
 BASIC_STEPS = 300
 RINGING_STEPS = 30
 # Eigenvalues cannot tell a slower decay than this, relative to the fastest pole, from none.
@@ -290,7 +290,7 @@ def evaluations(
         np.flatnonzero(_is_surely_stable(loop)) if search else np.arange(len(loop))
     )
     damping = loop.plant.time.damping(loop.poles[members]).min(axis=1)
-    steps = BASIC_STEPS + RINGING_STEPS / damping.clip(1 / MAX_VALUES)
+    steps = BASIC_STEPS + RINGING_STEPS / damping.clip(LEAST_DECAY)
     if search:
         steps = steps.clip(max=SEARCH_STEPS)
     cost = steps * values_per_step(loop, len(scenarios.runs(loop)))
@@ -311,6 +311,7 @@ def sweep(
 ) -> Iterator[tuple[Array, Evaluation]]:
     """Yield the `evaluations` of the gains K at many rho, and show their progress."""
     with progress(len(rho)) as advance:
+        # The largest matrix of a loop is that of its crossovers, of the order 2nm.
         for part in chunks(len(rho), 4 * problem.B.size**2, CHUNK_VALUES):
             loop = scenarios.loop_of(problem, K[part], rho[part])
             for group, evaluation in evaluations(loop, scenarios, search):

@@ -25,7 +25,8 @@ RISE_START = 0.1
 RISE_END = 0.9
 # Less overshoot or undershoot than this part of the step is the error of interpolation.
 LEAST_EXCURSION = 1e-6
-# A search takes a limit of 0% as met with this to spare, since no response does better.
+# No response does better than 0%. This gives such a limit a negative violation where it is
+# met, so that the search can stop.
 ZERO_PERCENT_SPARE = 0.05
 # The same for a damping ratio of one.
 FULL_DAMPING_SPARE = 4e-3

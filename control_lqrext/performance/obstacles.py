@@ -96,7 +96,9 @@ def _steady_need(scenarios: Scenarios, row: int, limit: float) -> str:
     if spare[row].any() or free[row].any():
         return ""  # other steady states need less of this signal
     need = np.abs(particular[row] * scenarios.step).max()
-    return f"holding the step takes {need:.4g} at rest" if need > limit else ""
+    return (
+        f"holding the step takes {need:.4g} in the steady state" if need > limit else ""
+    )
 
 
 def of_peak_rate(scenarios: Scenarios, limits: Limits, signal: int) -> str:

@@ -75,3 +75,8 @@ def test_weights_tuned_for_a_transfer_function_go_back_in():
     assert any(a < 1 < b for a, b in lx.find_rho(plant, *found, settling_time=3))
     tool = lx.lqr_tool(plant, *found)
     assert lx.lqr(plant, tool.Q, tool.R).K == K
+
+
+def test_a_limit_that_costs_nothing_is_not_blamed():
+    _, message = missed(MASS, settling_time=1, max_input=2, undershoot=0)
+    assert "gives way to max_input[force])" in message

@@ -48,6 +48,17 @@ def test_every_kind_of_specification_with_a_delay():
     assert "max_state[angle]" in str(found)
 
 
+@pytest.mark.parametrize("wanted", [{}, {"settling_time": 0.3, "max_input": 12}])
+def test_limits_on_the_poles_under_a_long_delay(wanted):
+    plant = lx.sampled(lx.servo(lx.plants.dc_motor()), 0.002, delay=0.04)
+    found = lx.tune_weights(plant, damping=0.8, **wanted)
+    # The delay adds poles at zero to those that the same weights have without it.
+    undelayed = lx.lqr(lx.sampled(lx.servo(lx.plants.dc_motor()), 0.002), *found).E
+    s = np.log(undelayed)
+    assert found.met
+    assert min(-s.real / abs(s)) >= 0.8
+
+
 def test_no_overshoot_and_real_poles():
     found = lx.tune_weights(lx.servo(MASS), settling_time=1, overshoot=0, damping=1)
     assert found.met
@@ -89,7 +100,11 @@ def test_a_design_is_not_far_faster_than_was_asked_for(start):
 @pytest.mark.parametrize(
     ("plant", "wanted", "cause"),
     [
-        (control.tf(1, [1, 1]), {"max_input": 0.5}, "holding the step takes 1 at rest"),
+        (
+            control.tf(1, [1, 1]),
+            {"max_input": 0.5},
+            "holding the step takes 1 in the steady state",
+        ),
         (
             control.tf([-1, 1], [1, 2, 1]),
             {"settling_time": 0.5, "undershoot": 5},

@@ -22,7 +22,8 @@ from ..linalg.exponential import doubled, small_expm1
 from ..tolerances import NOISE
 
 PANEL_STEPS = 8
-# The step grows by this factor, which is two doublings of the exponential.
+# The step grows by this factor from one level to the next. That is two doublings, so the
+# transition over a step of level j is the one after 2j doublings.
 GROWTH = 4
 # The first step takes this many radians of the fastest motion that F can have.
 FIRST_STEP = 0.25
@@ -205,8 +206,7 @@ def graded_transient(
         # A ringing keeps about three levels busy, so each may take a third of the steps.
         room = max_steps // (3 * PANEL_STEPS) - at_this_level
         if follows_motion or room < GROWTH:
-            # Every block ends where a panel of the next level could start.
-            block = nodes(last, level + 1, 3 + -(elapsed // GROWTH + 3) % GROWTH)
+            block = nodes(last, level + 1, _trial_panels(elapsed // GROWTH))
             signals = monitor.signals(block)
             is_smooth = follows_motion and monitor.is_smooth(
                 signals, transitions[2 * level + 2]
@@ -238,6 +238,17 @@ def graded_transient(
     return Transient(
         start[:count], step[:count], is_resolved[:count], states, transitions
     )
+
+
+def _trial_panels(elapsed: int) -> int:
+    """Return the fewest panels, at least three, that bring a count to a multiple of GROWTH.
+
+    The block then ends where a panel of the next level could start.
+    """
+    panels = 3
+    while (elapsed + panels) % GROWTH:
+        panels += 1
+    return panels
 
 
 class _Monitor:
