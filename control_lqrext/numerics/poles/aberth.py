@@ -188,10 +188,15 @@ class _Iteration:
         rounding = step.noise + STEP_ROUNDING * step.scale + self.plane.spacing
         error = remaining + rounding
 
-        # Go on until the root is both accurate and told apart from its neighbour, or
+        # Below this error, an estimate is known to have a root of its own. A cluster with
+        # one root too few or too many takes a step as long as Newton's.
+        separation = WELL_SEPARATED * step.gap
+        distinct = np.where(step.clustered, step.newton_length / 2, separation)
+
+        # Go on until the root is both accurate and told apart from its neighbours, or
         # until only rounding is left.
         goal = ITERATION_SHARE * self.tolerance[at.rows] * step.scale
-        goal = np.minimum(goal, WELL_SEPARATED * step.gap)
+        goal = np.minimum(goal, np.minimum(separation, distinct))
         unfinished = remaining > np.maximum(goal, rounding)
         if unfinished.any():
             # A well separated root converges fast. If its steps do not shrink, they are
@@ -207,10 +212,7 @@ class _Iteration:
         self.asymmetric[at] |= was_real & (step.values.imag != 0)
         self.roots.assign(at, Roots(step.values, error, step.velocity))
         self.active[at] = unfinished
-        harmless = np.where(
-            step.clustered, step.newton_length / 2, WELL_SEPARATED * step.gap
-        )
-        self.noisy[at] = rounding > harmless
+        self.noisy[at] = rounding > distinct
         return step
 
     def _copy_conjugates(self) -> None:

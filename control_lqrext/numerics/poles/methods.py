@@ -6,9 +6,10 @@
    gains, and for clusters.
 3. Aberth's iteration on the pencil, at O(n^3) a root. It is the most accurate.
 
-Each method estimates its own errors. A root is *pending* until one of them has brought it
-within the tolerance, and each method works only on the roots that are still pending. All
-masks have the shape of the roots, (gains, n).
+Each method estimates its own errors. A root is accepted if it is within the tolerance and,
+where it lies close to another, passes a count of the roots there. The others are *pending*,
+and go on to the next method. What the last method cannot resolve keeps its large error, of
+which the callers warn. All masks have the shape of the roots, (gains, n).
 """
 
 from itertools import islice
@@ -50,7 +51,6 @@ class _Task(NamedTuple):
     forms: Formulations
     gains: Array
     tolerance: Array
-    for_drawing: bool
 
     def misses(self, roots: Roots) -> Array:
         """Mark the roots that are not within the tolerance."""
@@ -58,10 +58,11 @@ class _Task(NamedTuple):
 
 
 class _PartialResult(NamedTuple):
-    """What a modal equation found, if it could not find all roots."""
+    """The result of a modal equation that missed some of the roots."""
 
     found: Array  # marks the roots that it brought within the tolerance
-    uncertainty: Array  # its error for each of the others, and zero elsewhere
+    estimates: Array  # where it left all the roots
+    uncertainty: Array  # its error for each root that it missed, and zero elsewhere
 
 
 def refine(
@@ -78,30 +79,45 @@ def refine(
     The errors of the active roots must be infinite on entry. If `for_drawing`, a modal root
     that is good enough does not go on to the slow methods for its last digits.
     """
-    task = _Task(forms, gains, tolerance, for_drawing)
-    if not forms.is_modal and forms.n > FEW_STATES:
-        # Roots that all come from one decomposition need no count, which would cost more.
-        whole_rows = active | active.any(axis=1, keepdims=True)
-        return _by_slow_methods(task, guess, guess.copy(), whole_rows)
+    task = _Task(forms, gains, tolerance)
+    roots = guess
+    pending = active
+    # Without a modal equation, a large plant takes all roots at a gain from one
+    # decomposition. They then need no count, which would cost more than they did.
+    whole_rows = not forms.is_modal and forms.n > FEW_STATES
+    if whole_rows:
+        pending = active | active.any(axis=1, keepdims=True)
 
-    roots, pending, partial = _by_modal_equations(task, guess.copy(), active)
-    if forms.is_modal and not partial:
-        return roots
-    roots = _by_slow_methods(task, guess, roots, pending)
-    if partial:
-        roots = _with_errors_of_neighbours(roots, partial)
-        neighbours = active & ~pending & task.misses(roots)
-        roots = _by_slow_methods(task, roots, roots, neighbours)
-    return _counted(task, roots, active)
+    # 1. The modal equations.
+    if forms.is_modal:
+        roots, found_by_first = _by_modal_equations(task, guess, active)
+        if found_by_first:
+            return roots
+        pending = active & task.misses(roots)
+        if for_drawing or not is_affordable(pending, forms.n):
+            task = task._replace(tolerance=np.maximum(tolerance, GOOD_ENOUGH))
+            pending &= task.misses(roots)
 
-
-def _by_slow_methods(task: _Task, guess: Roots, roots: Roots, pending: Array) -> Roots:
-    forms = task.forms
-    if forms.is_modal and (task.for_drawing or not is_affordable(pending, forms.n)):
-        task = task._replace(tolerance=np.maximum(task.tolerance, GOOD_ENOUGH))
+    # 2. The eigenvalues, unless the roots that a modal equation left are few.
+    few = ROOTS_PER_DECOMPOSITION if forms.is_modal else 0
+    rows = np.flatnonzero(pending.sum(axis=1) > few)
+    if rows.size:
+        roots = _by_eigenvalues(task, roots, pending, rows)
         pending = pending & task.misses(roots)
-    pending = _by_eigenvalues(task, roots, pending)
-    return _by_pencil_iteration(task, guess, roots, pending)
+
+    # Two close results may be one root, found twice. If so, both are still pending.
+    if not whole_rows:
+        uncertain = _fails_count(task, roots, active & ~pending)
+        roots = _without_error_bound(roots, uncertain)
+        pending = pending | uncertain
+
+    # 3. The iteration on the pencil.
+    if pending.any():
+        roots = _by_pencil_iteration(task, guess, roots, pending)
+        if not whole_rows:
+            changed = active & pending.any(axis=1, keepdims=True)
+            roots = _without_error_bound(roots, _fails_count(task, roots, changed))
+    return roots
 
 
 def is_affordable(pending: Array, n: int) -> bool:
@@ -117,10 +133,8 @@ def is_usable(roots: Roots, plane: Plane) -> Array:
 # Method 1
 
 
-def _by_modal_equations(
-    task: _Task, roots: Roots, active: Array
-) -> tuple[Roots, Array, list[_PartialResult]]:
-    """Try the modal equations in turn; return the roots, and mark those still pending."""
+def _by_modal_equations(task: _Task, roots: Roots, active: Array) -> tuple[Roots, bool]:
+    """Try the modal equations in turn; also return whether the first found every root."""
     plane = task.forms.plane
     equations = task.forms.modal_equations()
     if task.forms.n < MANY_STATES:
@@ -135,11 +149,12 @@ def _by_modal_equations(
         pending = active & task.misses(roots)
         if not pending.any():
             break
-        uncertainty = np.fmin(new.error, plane.scale(new.values))
-        partial.append(
-            _PartialResult(tried & ~pending, np.where(pending, uncertainty, 0))
-        )
-    return roots, pending, partial
+        uncertainty = np.where(pending, np.fmin(new.error, plane.scale(new.values)), 0)
+        partial.append(_PartialResult(tried & ~pending, new.values, uncertainty))
+
+    for result in partial:
+        roots = roots._replace(error=_error_beside_missed_roots(roots, result))
+    return roots, not partial
 
 
 def polish_on_modes(
@@ -164,39 +179,38 @@ def polish_on_modes(
     return roots
 
 
-def _with_errors_of_neighbours(roots: Roots, partial: list[_PartialResult]) -> Roots:
-    """Widen the errors of the modal roots that lie near one which their equation missed.
+def _error_beside_missed_roots(roots: Roots, result: _PartialResult) -> Array:
+    """Return the errors, with the effect of the roots that an equation missed included.
 
     The sensitivity of a root grows as one over its distance from another. To an equation
     that knew the other only within some uncertainty, that distance seemed at least as
-    large. So the error may be larger than it estimated, by the ratio of that uncertainty to
-    the true distance, and by 4 for safety.
+    large. So the error of a root that it found may be larger than it estimated, by the
+    ratio of that uncertainty to the least that the distance can be, and by 4 for safety.
     """
     s = roots.values
-    error = roots.error.copy()
-    for found, uncertainty in partial:
-        missed_rows, missed_columns = np.nonzero(uncertainty)
-        factor = np.ones(s.shape)
-        for part in chunks(len(missed_rows), s.shape[1], 2**16):
-            rows = missed_rows[part]
-            columns = missed_columns[part]
-            distance = np.abs(s[rows] - s[rows, columns, None])
-            distance = distance + error[rows] + 1 / MAX_RANGE
-            np.fmax.at(factor, rows, 4 * uncertainty[rows, columns, None] / distance)
-        error[found] *= factor[found]
-    return roots._replace(error=error)
+    factor = np.ones(s.shape)
+    missed_rows, missed_columns = np.nonzero(result.uncertainty)
+    for part in chunks(len(missed_rows), s.shape[1], 2**16):
+        rows = missed_rows[part]
+        missed = (rows[:, None], missed_columns[part, None])
+
+        # The missed root is near its present value, or near where the equation left it.
+        distance = np.fmin(
+            np.abs(s[rows] - s[missed]), np.abs(s[rows] - result.estimates[missed])
+        )
+        # A later equation may have narrowed it down.
+        radius = np.fmin(result.uncertainty[missed], roots.error[missed])
+        # No distance is known better than the found root is, which bounds the ratio.
+        least = np.maximum(distance - radius, 0) + roots.error[rows] + 1 / MAX_RANGE
+        np.fmax.at(factor, rows, 4 * result.uncertainty[missed] / least)
+    return roots.error * np.where(result.found, factor, 1)
 
 
 # Method 2
 
 
-def _by_eigenvalues(task: _Task, roots: Roots, pending: Array) -> Array:
-    """Replace pending roots by eigenvalues, in place; mark those that are still pending."""
-    # After a modal equation, a few roots are cheaper to iterate on than to decompose for.
-    few = ROOTS_PER_DECOMPOSITION if task.forms.is_modal else 0
-    rows = np.flatnonzero(pending.sum(axis=1) > few)
-    if not rows.size:
-        return pending
+def _by_eigenvalues(task: _Task, roots: Roots, pending: Array, rows: Array) -> Roots:
+    """Replace the pending roots by eigenvalues, at the gains with the indices `rows`."""
     old = roots.rows(rows)
     new = _matched_eigenvalues(task.forms, task.gains[rows], old.values)
 
@@ -210,8 +224,9 @@ def _by_eigenvalues(task: _Task, roots: Roots, pending: Array) -> Array:
     new_is_useless = is_guess & ~is_usable(new, task.forms.plane)
 
     keep_old = ~pending[rows] | old_is_better | new_is_useless
+    roots = roots.copy()
     roots.assign(rows, merged(keep_old, old, new, task.forms.plane))
-    return pending & task.misses(roots)
+    return roots
 
 
 def _matched_eigenvalues(forms: Formulations, gains: Array, estimates: Array) -> Roots:
@@ -234,43 +249,22 @@ def _by_pencil_iteration(
     task: _Task, guess: Roots, roots: Roots, pending: Array
 ) -> Roots:
     """Iterate on the pencil for the pending roots, and keep the results that are better."""
-    if not pending.any():
-        return roots
+    pencil = task.forms.pencil
     plane = task.forms.plane
     # A guess within the error of a usable result may well be the more accurate start.
     confirmed = np.abs(guess.values - roots.values) < roots.error
     from_guess = pending & confirmed & is_usable(roots, plane)
     start = merged(~from_guess, roots, guess, plane)
-    new = _polish_on_pencil(task, start, pending)
-    return merged(~pending | (new.error <= roots.error), new, roots, plane)
-
-
-def _polish_on_pencil(task: _Task, start: Roots, active: Array) -> Roots:
-    forms = task.forms
-    return polish(
-        forms.pencil,
-        forms.plane,
-        task.gains,
-        start,
-        active,
-        task.tolerance,
-        PENCIL_SWEEPS,
+    new = polish(
+        pencil, plane, task.gains, start, pending, task.tolerance, PENCIL_SWEEPS
     )
+    return merged(~pending | (new.error <= roots.error), new, roots, plane)
 
 
 # The check of roots from different methods
 
 
-def _counted(task: _Task, roots: Roots, active: Array) -> Roots:
-    """Iterate again on the roots that were found twice; reject them if that fails."""
-    duplicates = _found_twice(task, roots, active)
-    if duplicates.any():
-        roots = _polish_on_pencil(task, roots, duplicates)
-        roots.error[_found_twice(task, roots, duplicates)] = np.inf
-    return roots
-
-
-def _found_twice(task: _Task, roots: Roots, among: Array) -> Array:
+def _fails_count(task: _Task, roots: Roots, among: Array) -> Array:
     """Mark the results that lie close to another one, with too few roots for both.
 
     Each result lies near a true root, so those that lie well apart are distinct roots.
@@ -282,3 +276,8 @@ def _found_twice(task: _Task, roots: Roots, among: Array) -> Array:
     crowded = among & (gaps <= indistinct)
     widened = roots._replace(error=np.maximum(roots.error, gaps / 4))
     return miscounted(task.forms.pencil, plane, task.gains, widened, crowded)
+
+
+def _without_error_bound(roots: Roots, marked: Array) -> Roots:
+    """Give the marked roots an infinite error."""
+    return roots._replace(error=np.where(marked, np.inf, roots.error))
