@@ -283,7 +283,7 @@ def lqr_asymptotes(
     return compute_asymptotes(problem, tol)
 
 
-def limits_of(problem: Problem, tol: float | None = None) -> CheapLimits:
+def cheap_limits_of(problem: Problem, tol: float | None = None) -> CheapLimits:
     """Return the limits of a validated problem, with no warning about them."""
     # The whitening is passed apart, so that the ranks and the U_i do not depend on R.
     system = System(problem.A, problem.B, problem.M, problem.F)
@@ -302,7 +302,7 @@ def warn_if_narrow(ranks: RankDecisions) -> None:
 
 def compute_asymptotes(problem: Problem, tol: float | None = None) -> LqrAsymptotes:
     """Return the asymptotes of a validated problem."""
-    stairs, ends, error, ranks = limits_of(problem, tol)
+    stairs, ends, error, ranks = cheap_limits_of(problem, tol)
     warn_if_narrow(ranks)
     if error > PROMISED_ACCURACY and not ranks.narrow:
         warn(f"the finite ends are badly conditioned, and may be off by {error:.0e}")

@@ -20,7 +20,7 @@ from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.tolerances import TINY
 from ..report import Report, Table, format_numbers
 from ..riccati.indefinite import semidefinite
-from .butterworth import Pattern, limits_of
+from .butterworth import Pattern, cheap_limits_of
 
 if TYPE_CHECKING:
     from ..locus.lqr import LqrLocus
@@ -165,7 +165,7 @@ def fit_butterworth(locus: LqrLocus) -> ButterworthFit:
             patterns.append(_fit_pattern(order, branches, poles, slopes, rho[0]))
 
     # A branch that has not begun to move looks like one that has arrived, so count them.
-    finite_ends = limits_of(semidefinite(locus._problem)).ends
+    finite_ends = cheap_limits_of(semidefinite(locus._problem)).ends
     all_have_left = len(leaving) + len(finite_ends) == len(poles)
     straight = all_have_left and all(pattern.straight for pattern in patterns)
     if not straight:

@@ -1,1 +1,1 @@
-"""Which controller do the weights give, how does it respond, and which meets a demand?"""
+"""Which controller follows from the weights, and which weights from specifications?"""

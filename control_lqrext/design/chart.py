@@ -154,7 +154,7 @@ def design_chart_map(
     parts = []
     for group, evaluation in sweep(problem, scenarios, K, rho):
         part = {x.name: evaluation.measure(x) for x in STEP_METRICS}
-        evaluation.warn_of_doubt()
+        evaluation.warn_if_inaccurate()
         part |= {x.name: evaluation.measure(x)[:, 0] for x in margin_metrics}
         frequencies = [
             found.phase_margin().frequency for found in evaluation.crossovers

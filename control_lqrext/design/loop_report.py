@@ -114,7 +114,7 @@ class LoopReport(Report):
 def step_metrics(evaluation: Evaluation) -> dict[str, Any]:
     """Measure the step metrics of one stable loop, and warn if they are in doubt."""
     metrics = {x.name: frozen(evaluation.measure(x)[0]) for x in STEP_METRICS}
-    evaluation.warn_of_doubt()
+    evaluation.warn_if_inaccurate()
     return metrics
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..asymptotics.butterworth import limits_of
+from ..asymptotics.butterworth import cheap_limits_of
 from ..errors import LqrError, warn
 from ..intake.calls import takes_plant
 from ..intake.problem import Problem, make_problem
@@ -194,7 +194,7 @@ def _slow_zero(problem: Problem, specifications: Specifications, best: Result) -
     if not wanted:
         return ""
     time = problem.time
-    ends = limits_of(problem).ends
+    ends = cheap_limits_of(problem).ends
     rates = pole_metrics("decay_rate", ends, time)
     if not rates.size or rates.min() >= wanted:
         return ""

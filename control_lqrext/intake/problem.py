@@ -16,7 +16,7 @@ from ..numerics.linalg.square_roots import (
     whitening,
 )
 from ..numerics.systems.controllability import (
-    modes_reached_by_noise,
+    modes_driven_by_round_off,
     uncontrollable_modes,
 )
 from ..numerics.systems.system import System
@@ -345,7 +345,7 @@ def check_stabilizable(
         return
     modes = uncontrollable_modes(plant.A, plant.B, plant.time)
     if not modes.size and M is not None and len(M):
-        modes = modes_reached_by_noise(plant.A, plant.B, M, plant.time)
+        modes = modes_driven_by_round_off(plant.A, plant.B, M, plant.time)
     if modes.size:
         raise LqrError(wording.uncontrollable.format(format_modes(modes, plant.time)))
 

@@ -273,7 +273,7 @@ class Locus(Report):
         """Return the value of the parameter in each row of `loci`."""
         raise NotImplementedError
 
-    def _again(self, values: Array | None) -> "Locus":
+    def _recomputed(self, values: Array | None) -> "Locus":
         """Return the same locus at other values of its parameter, or the whole of it."""
         raise NotImplementedError
 

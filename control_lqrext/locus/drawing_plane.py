@@ -156,7 +156,7 @@ class LocusInPlane:
             return values, loci
         # These points are only drawn, so their accuracy is not worth a warning.
         with collected_warnings():
-            further_locus = self.locus._again(further_values)
+            further_locus = self.locus._recomputed(further_values)
             further_values, further_loci = self._by_rising_gain(further_locus)
 
         # The first new row repeats the last old one, which tells what continues what.
@@ -196,7 +196,7 @@ class LocusInPlane:
             return None
         # The user did not ask for it, so it must neither warn nor fail.
         with collected_warnings(), suppress(LqrError):
-            whole = LocusInPlane(self.locus._again(None), self.mirror, self.plane)
+            whole = LocusInPlane(self.locus._recomputed(None), self.mirror, self.plane)
             _ = whole.loci  # the extension is computed here, since it may fail too
             return whole
         return None

@@ -76,7 +76,7 @@ class MimoRootLocus(Locus):
     def _parameter(self) -> Array:
         return self.gains
 
-    def _again(self, values: Array | None) -> MimoRootLocus:
+    def _recomputed(self, values: Array | None) -> MimoRootLocus:
         return compute_feedback_locus(self._feedback, values)
 
     def _ends(self) -> Array:

@@ -14,7 +14,7 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes, limits_of
+from ..asymptotics.butterworth import LqrAsymptotes, cheap_limits_of, compute_asymptotes
 from ..intake.calls import takes_plant
 from ..intake.matrices import as_rhos
 from ..intake.problem import Problem, make_problem
@@ -101,7 +101,7 @@ class LqrLocus(Locus):
     def _parameter(self) -> Array:
         return self.rho
 
-    def _again(self, values: Array | None) -> LqrLocus:
+    def _recomputed(self, values: Array | None) -> LqrLocus:
         return compute_locus(self._problem, values, type(self))
 
     def _poles_at(self, value: float) -> Array:
@@ -239,7 +239,7 @@ def compute_locus(
     semidefinite_problem, shift = stand_in(problem, given_rho)
     solver = make_solver(semidefinite_problem)
     if given_rho is None:
-        branches = whole_locus(solver, limits_of(semidefinite_problem).ends)
+        branches = whole_locus(solver, cheap_limits_of(semidefinite_problem).ends)
         rho = shift + _reciprocals(branches.gains)
     else:
         branches = at_gains(solver, 1 / (given_rho - shift))

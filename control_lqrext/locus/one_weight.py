@@ -23,7 +23,7 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes, limits_of
+from ..asymptotics.butterworth import LqrAsymptotes, cheap_limits_of, compute_asymptotes
 from ..errors import LqrError
 from ..intake.calls import takes_plant
 from ..intake.design_model import physical_model, weighted_states
@@ -110,7 +110,7 @@ class WeightLocus(Locus):
     def _parameter(self) -> Array:
         return self.values
 
-    def _again(self, values: Array | None) -> WeightLocus:
+    def _recomputed(self, values: Array | None) -> WeightLocus:
         return compute_weight_locus(self._problem, self.signal, values)
 
     def gain(self, value: float) -> Array:
@@ -253,7 +253,7 @@ def compute_weight_locus(
     closed_loop = _closed_loop_problem(problem, factor)
     solver = make_solver(closed_loop)
     if values is None:
-        branches = whole_locus_from_zero(solver, limits_of(closed_loop).ends)
+        branches = whole_locus_from_zero(solver, cheap_limits_of(closed_loop).ends)
     else:
         branches = at_nonnegative_gains(solver, _as_values(values))
 

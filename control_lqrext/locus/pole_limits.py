@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..asymptotics.butterworth import limits_of
+from ..asymptotics.butterworth import cheap_limits_of
 from ..intake.problem import Problem
 from ..numerics.linalg.arrays import Array
 from ..numerics.poles.intervals import Constraint
@@ -46,7 +46,7 @@ class PoleSearch:
 
         # A locus that stops short of its ends does no harm: the search for intervals
         # goes on beyond the samples, and reports what it cannot decide.
-        branches, _ = trace_whole_locus(self._solver, limits_of(problem).ends)
+        branches, _ = trace_whole_locus(self._solver, cheap_limits_of(problem).ends)
         samples = -np.log(branches.gains)
         self._poles_and_errors = dict(zip(samples, zip(branches.loci, branches.error)))
         self.x = np.unique(samples)

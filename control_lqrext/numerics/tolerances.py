@@ -1,4 +1,4 @@
-"""What counts as rounding, as zero, as the same root, as converged and as doubtful.
+"""What counts as rounding, as zero, as the same root, as converged and as accurate.
 
 Each idea has one name. All are relative: the code that uses one says relative to what.
 Where the data carry an error of their own, that error is used instead.
@@ -55,15 +55,13 @@ DEFECTIVE = 1 / NEARLY_MULTIPLE
 # Newton's method doubles the digits, so after a smaller step only rounding is left.
 CONVERGED = 1e-11
 
-# Doubtful
+# The promised accuracy
 
 # A result that may be off by more than this comes with an AccuracyWarning.
 PROMISED_ACCURACY = 1e-6
 # An estimate of an error may itself be some times too small.
 GOOD_ENOUGH = PROMISED_ACCURACY / 10
-# With fewer than three digits, a value no longer serves even as a first guess.
-LOST = 1e-3
-# A system of equations with this condition number magnifies data errors past doubt.
+# A system of equations with this condition number magnifies data errors beyond that.
 NEARLY_SINGULAR = 1 / PROMISED_ACCURACY
 # With this one, its own rounding does.
 SINGULAR = 1 / (2 * NOISE)

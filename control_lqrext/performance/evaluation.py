@@ -233,7 +233,7 @@ class Evaluation:
         """Marks the loops whose responses are not spoilt by rounding."""
         return self._response.rounding_error <= RESPONSE_ERROR
 
-    def warn_of_doubt(self) -> None:
+    def warn_if_inaccurate(self) -> None:
         """Warn if the metrics of the responses may have fewer than four digits."""
         hold = self.loop.plant.between_samples
         if not self.is_accurate.all():

@@ -24,7 +24,7 @@ from ..loop.loop import Loop
 from ..loop.plant import PhysicalPlant, nominal_plant
 from ..loop.reference import holding_states, reference_gains
 from ..numerics.linalg.arrays import Array, frozen
-from ..numerics.systems.deflation import without_delays
+from ..numerics.systems.delays import without_delays
 from ..numerics.systems.steady_state import SteadyStates
 from ..storage import Stored
 

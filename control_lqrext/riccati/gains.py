@@ -26,7 +26,7 @@ Entry point           Takes                       Without an accurate gain
 ====================  ==========================  ==================================
 `optimal_gain`        one rho                     warns, or raises if there is none
 `optimal_gains`       many rho                    warns, or raises if there is none
-`sure_gain`           one rho                     returns None
+`gain_or_none`           one rho                     returns None
 `gains_or_nan`        many rho                    returns NaN
 `gains_of_weights`    many weights on one plant   returns NaN
 ====================  ==========================  ==================================
@@ -161,7 +161,7 @@ def optimal_gains(problem: Problem, rho: Array, poles: Array | None = None) -> A
     return K
 
 
-def sure_gain(problem: Problem, rho: float = 1.0) -> Array | None:
+def gain_or_none(problem: Problem, rho: float = 1.0) -> Array | None:
     """Return K if it is verified, and else None, without a warning."""
     try:
         (solved,) = _ladder(_batch_of_rho(problem, np.array([rho])), QUICK_TOLERANCE)

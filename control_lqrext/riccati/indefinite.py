@@ -36,7 +36,7 @@ from ..numerics.tolerances import (
     NOISE,
     PROMISED_ACCURACY,
 )
-from .gains import optimal_gain, sure_gain
+from .gains import gain_or_none, optimal_gain
 
 # An equivalent weight stands in for a whole locus if its gains agree to this.
 SAME_GAIN = 1e-8
@@ -158,7 +158,7 @@ def _completed_square(problem: Problem, shift: float) -> Problem:
 def _least_rho(problem: Problem) -> float:
     """Find, by bisection of its logarithm, a rho just above the least with a solution."""
     for high in TRIAL_RHO:
-        if sure_gain(problem, high) is not None:
+        if gain_or_none(problem, high) is not None:
             break
     else:
         raise LqrError(
@@ -167,7 +167,7 @@ def _least_rho(problem: Problem) -> float:
     low = high * EPS
     while high > (1 + BISECTION_WIDTH) * low:
         middle = np.sqrt(low * high)
-        if sure_gain(problem, middle) is None:
+        if gain_or_none(problem, middle) is None:
             low = middle
         else:
             high = middle
@@ -207,8 +207,8 @@ def disagreement(problem: Problem, other: Problem, rho: ArrayLike = 1.0) -> floa
     """
     distances = []
     for value in np.ravel(rho):
-        K = sure_gain(problem, value)
-        other_K = sure_gain(other, value)
+        K = gain_or_none(problem, value)
+        other_K = gain_or_none(other, value)
         if K is None or other_K is None:
             return np.inf
         distances.append(gain_distance(problem, K, other_K))

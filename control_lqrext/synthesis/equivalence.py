@@ -22,7 +22,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from ..asymptotics.butterworth import LqrAsymptotes, compute_asymptotes, limits_of
+from ..asymptotics.butterworth import LqrAsymptotes, cheap_limits_of, compute_asymptotes
 from ..errors import LqrError, collected_warnings, warn
 from ..intake.calls import takes_plant
 from ..intake.design_model import refuse_sampled
@@ -370,7 +370,9 @@ def _spectral_factor(problem: Problem) -> SpectralFactor:
     problem = semidefinite(problem)
     # The orders of the patterns replace rank decisions, so that the factor agrees with
     # the asymptotes.
-    orders = None if problem.time.discrete else limits_of(problem).staircase.orders
+    orders = (
+        None if problem.time.discrete else cheap_limits_of(problem).staircase.orders
+    )
     factor = spectral_factor(problem.A, problem.B, problem.Q, problem.time, orders)
     if factor is None:
         raise np.linalg.LinAlgError("no spectral factor was found")

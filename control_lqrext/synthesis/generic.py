@@ -18,7 +18,7 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import linear_sum_assignment
 
-from ..asymptotics.butterworth import limits_of
+from ..asymptotics.butterworth import cheap_limits_of
 from ..errors import LqrError
 from ..intake.calls import takes_plant
 from ..intake.matrices import as_positive, as_rho
@@ -135,7 +135,7 @@ def generic_approximation(
     rho = as_rho(rho)
     tol = as_positive(tol, "tol")
 
-    limits = limits_of(problem)
+    limits = cheap_limits_of(problem)
     orders = limits.staircase.orders
     if all(order <= 1 for order in orders):
         dH = np.zeros_like(problem.M)

@@ -40,7 +40,7 @@ from ..numerics.linalg.square_roots import whitening
 from ..numerics.systems.system import System
 from ..numerics.tolerances import NEGLIGIBLE, PROMISED_ACCURACY, SAME_AS_TYPED
 from ..report import Report, Table
-from ..riccati.gains import sure_gain
+from ..riccati.gains import gain_or_none
 from .weight_search import MAX_SDP_STATES, InputWeights, WeightSearch, distance_units
 from .weights import Weights
 
@@ -283,7 +283,7 @@ def _for_symmetric_weight(
         N=np.zeros_like(plant.B),
         indefinite_Q=Q,
     )
-    gain = sure_gain(problem)
+    gain = gain_or_none(problem)
     if gain is not None and np.abs(distance_units(plant, K) * (gain - K)).max() <= tol:
         weights = _as_result(plant, Q, R)
         return Optimality("a symmetric Q gives this gain back", weights=weights)

@@ -33,7 +33,7 @@ from ..numerics.linalg.square_roots import whitening
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.systems.system import System
 from ..numerics.tolerances import TINY
-from ..riccati.gains import sure_gain
+from ..riccati.gains import gain_or_none
 from ..riccati.indefinite import gain_units
 
 # Methods 2 and 3 have about n^2 unknowns, and are too slow for more states than this.
@@ -134,7 +134,7 @@ class WeightSearch:
         """Return the LQR gain of H'H and R, or None if its accuracy is uncertain."""
         plant = self.plant
         F = np.zeros((len(H), plant.m))
-        return sure_gain(Problem(plant, M=H, F=F, R=R, N=np.zeros_like(plant.B)))
+        return gain_or_none(Problem(plant, M=H, F=F, R=R, N=np.zeros_like(plant.B)))
 
     def _by_spectral_factor(self, R: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the factors of a symmetric Q for K, with more and more weight added.

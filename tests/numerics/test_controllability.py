@@ -6,7 +6,7 @@ import scipy.linalg
 from numpy.testing import assert_allclose, assert_array_equal
 
 from control_lqrext.numerics.systems.controllability import (
-    modes_reached_by_noise,
+    modes_driven_by_round_off,
     uncontrollable_basis,
     uncontrollable_modes,
 )
@@ -90,4 +90,4 @@ def test_a_tiny_input_is_round_off_unless_the_output_makes_up_for_it(output, mod
     A = np.diag([-1.0, 2])
     B = np.array([[1], [1e-17]])
     M = np.array([output], float)
-    assert_array_equal(modes_reached_by_noise(A, B, M, CONTINUOUS), modes)
+    assert_array_equal(modes_driven_by_round_off(A, B, M, CONTINUOUS), modes)

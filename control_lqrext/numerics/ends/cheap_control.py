@@ -19,7 +19,8 @@ from scipy.optimize import linear_sum_assignment
 from ..linalg.arrays import Array, sorted_poles
 from ..linalg.eigenvalues import eigenvalues
 from ..poles.solver import Solver
-from ..systems.deflation import without_common_delays, without_delays, without_hidden
+from ..systems.deflation import without_hidden
+from ..systems.delays import without_common_delays, without_delays
 from ..systems.system import System
 from ..systems.timebase import Timebase
 from .ranks import RankDecisions

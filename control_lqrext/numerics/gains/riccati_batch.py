@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.arrays import Array
+from ..linalg.bilinear import w_to_offset
 from ..linalg.stacks import equilibrated_inverse, stack_inverse
 
 
@@ -95,5 +96,5 @@ class RiccatiBatch:
     def closed_loop_eigenvalues(self, stable: Array) -> Array:
         """Return the eigenvalues of F - BK, from the `stable` ones of `hamiltonian`."""
         if self.discrete:
-            return 2 * stable / (1 - stable)  # z - 1, from w = (z - 1) / (z + 1)
+            return w_to_offset(stable)
         return stable

@@ -5,6 +5,7 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from .arrays import Array, symmetric_part
+from .bilinear import bilinear_matrix
 from .eigenvalues import balancing
 
 
@@ -30,8 +31,7 @@ class Lyapunov:
         if discrete:
             # The bilinear transform: with P = (2I + F)^-1, the discrete equation is the
             # continuous one of FP and 2 P'WP, and has the same solution.
-            P = np.linalg.inv(2 * np.eye(len(F)) + F)
-            F = F @ P
+            F, P = bilinear_matrix(F)
             weight_map = np.sqrt(2) * d[:, None] * P
         else:
             weight_map = np.diag(d)

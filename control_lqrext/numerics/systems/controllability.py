@@ -16,7 +16,8 @@ A mode s is uncontrollable if [A - sI, B] loses rank. That is the Popov-Belevitc
 
 Two other questions need another answer.
 
-* `modes_reached_by_noise`: is a mode controllable only through an entry that was meant to
+* `modes_driven_by_round_off`: is a mode controllable only through an entry that was meant
+to
   be zero? The stages above are free of units, so to them any nonzero entry is a link. It
   takes an output to tell round-off from small units.
 * `deflation`: can states be removed? That needs a subspace, which only the staircase
@@ -206,7 +207,7 @@ class _PbhTest:
         return bool(sigma[-1] > BUILT_UP_NOISE * max(size, self._time.dc_point))
 
 
-def modes_reached_by_noise(A: Array, B: Array, M: Array, time: Timebase) -> Array:
+def modes_driven_by_round_off(A: Array, B: Array, M: Array, time: Timebase) -> Array:
     """Return the unstable modes that the output Mx sees and only round-off drives.
 
     With unit eigenvectors x and y, a simple mode has the residue Mx y^H B / y^H x. A tiny

@@ -1,179 +1,28 @@
-"""What every plot shares: its axes, keywords, line styles, legend and title.
+"""The axes of a plot: given, reused for an overlay, or on a new figure.
 
-A plotting function calls `gather` for its results and `open_canvas` for its axes. It draws
-each result in the canvas's `next_style`, and returns what the canvas's `finish` gives.
+A plotting function calls `arguments.gather` for its results and `open_canvas` for its axes.
+It draws each result in the canvas's `next_style`, and returns what its `finish` gives.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any
 
 import control
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cbook import normalize_kwargs
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
-from ...errors import DimensionError, LqrError
-from ...intake.types import PlantLike
-from .style import LineStyle, control_style, paper, plain
+from ...errors import DimensionError
+from .arguments import AxesLike, Title, line_properties
+from .captions import add_legend, default_labels, overlay_title
+from .style import DASHES, LineStyle, control_style
 
-T = TypeVar("T")
-
-#: The axes of a plot, or a sequence of them for a plot with several panels.
-AxesLike: TypeAlias = Axes | Sequence[Axes] | NDArray[np.object_] | None
-#: A plant, a result that is already computed, or a list of either.
-Plottable: TypeAlias = PlantLike | T | list[PlantLike | T]
-#: A legend entry, or one for each system.
-Label: TypeAlias = str | Sequence[str] | None
-#: A title; None gives the default, and False none.
-Title: TypeAlias = str | Literal[False] | None
-
-# Overlaid systems differ in dashes as well as colour, so that they print in grey.
-DASHES = ("-", "--", "-.", ":")
-# Matplotlib leaves out a label that begins with an underscore, but not after this.
-ZERO_WIDTH_SPACE = "\u200b"
-# These come among the line properties, as in python-control.
-LEGEND_KEYWORDS = ("show_legend", "legend_loc")
 # More panels than this do not fit in a figure of the default size.
 MAX_PANELS_AT_DEFAULT_SIZE = 4
-
-
-# The arguments of a plot
-
-
-def as_list(data: Any) -> list[Any]:
-    """Return the systems or results to plot; a tuple is one plant, given by matrices."""
-    return data if isinstance(data, list) else [data]
-
-
-def gather(
-    data: Any, kind: type[T], compute: Callable[..., T], **options: Any
-) -> list[T]:
-    """Return a result of a `kind` for each system or result in `data`.
-
-    The `options` that are not None go to `compute`. They are refused if there is nothing
-    to compute, since they would be ignored.
-    """
-    items = as_list(data)
-    if not items:
-        raise LqrError("the list of systems is empty: there is nothing to plot")
-    given = {name: value for name, value in options.items() if value is not None}
-    if given and all(isinstance(item, kind) for item in items):
-        raise LqrError(
-            f"{', '.join(given)} cannot change a result that is already computed: "
-            "pass the system instead"
-        )
-    return [
-        item if isinstance(item, kind) else compute(item, **given) for item in items
-    ]
-
-
-def line_properties(keywords: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords under their full names, if all are for lines or the legend."""
-    properties = normalize_kwargs(keywords, Line2D)
-    unknown = [
-        key
-        for key in properties
-        if not hasattr(Line2D, f"set_{key}") and key not in LEGEND_KEYWORDS
-    ]
-    if unknown:
-        raise TypeError(f"unrecognized keywords: {', '.join(unknown)}")
-    return properties
-
-
-# Legends and titles
-
-
-def labels_for(label: Label, names: Sequence[str | None]) -> list[str | None]:
-    """Return a legend label for each system; a lone system needs none."""
-    several = len(names) > 1
-    if label is None:
-        return _default_labels(names) if several else [None] * len(names)
-    if isinstance(label, str):
-        label = label.split(",") if several else [label]
-    if len(label) != len(names):
-        raise DimensionError(f"give one label for each of the {len(names)} systems")
-    return [legend_label(text.strip()) for text in label]
-
-
-def _default_labels(names: Sequence[str | None]) -> list[str | None]:
-    """Label systems by name, and by number where a name is missing or shared."""
-    labels = []
-    for number, name in enumerate(names, start=1):
-        if not name:
-            text = f"system {number}"
-        elif names.count(name) > 1:
-            text = f"{plain(name)} ({number})"
-        else:
-            text = plain(name)
-        labels.append(legend_label(text))
-    return labels
-
-
-def legend_label(text: str | None) -> str | None:
-    """Return a label that reaches the legend even if it begins with an underscore."""
-    if text and text.startswith("_"):
-        return ZERO_WIDTH_SPACE + text
-    return text
-
-
-def add_legend(ax: Axes, **keywords: Any) -> Legend | None:
-    """Draw a legend with each label once, if there are any."""
-    handles, labels = ax.get_legend_handles_labels()
-    handle_of = dict(zip(labels, handles))
-    if not handle_of:
-        return None
-    legend = ax.legend(handle_of.values(), handle_of.keys(), **keywords)
-    for text in legend.get_texts():
-        text.set_text(text.get_text().removeprefix(ZERO_WIDTH_SPACE))
-    return legend
-
-
-def titled(subject: str, names: Sequence[str | None]) -> str:
-    """Return a default title, which names a lone system."""
-    if len(names) == 1 and names[0]:
-        return f"{subject} for {plain(names[0])}"
-    return subject
-
-
-def _overlay_title(old: str, default: str) -> str:
-    """Return the title of a figure that has the `old` one, after a plot with no title."""
-    if not old or old == default:
-        return default
-    old_subject, _, _ = old.partition(" for ")
-    subject, _, _ = default.partition(" for ")
-    # A default title no longer names its system once there are two. Any other one stays.
-    return subject if old_subject == subject else old
-
-
-# Line styles
-
-
-def faint(style: LineStyle) -> LineStyle:
-    """Return the style of the mirror image of a line."""
-    return style | {"linewidth": 0.55 * style.get("linewidth", 1.5), "alpha": 0.55}
-
-
-def markers(
-    style: LineStyle, marker: str, size: float, filled: bool = False
-) -> LineStyle:
-    """Return the properties of bare markers that go with a line style."""
-    return {
-        "color": style["color"],
-        "linestyle": "none",
-        "marker": marker,
-        "markersize": size,
-        "markerfacecolor": style["color"] if filled else paper(),
-        "zorder": 4,
-    }
-
-
-# The axes
 
 
 @dataclass
@@ -257,7 +106,7 @@ class Canvas:
         history.legend_lines.append(line)
         if len(history.names) == 1 and not self._show_legend:
             return
-        for entry, label in zip(history.legend_lines, _default_labels(history.names)):
+        for entry, label in zip(history.legend_lines, default_labels(history.names)):
             # Matplotlib gives a line without a label one that begins with an underscore.
             if str(entry.get_label()).startswith("_"):
                 entry.set_label(label)
@@ -284,7 +133,7 @@ class Canvas:
                 self.ax.set_title(title)
         elif title is None:
             old_title = self.figure.get_suptitle()
-            self.figure.suptitle(_overlay_title(old_title, default_title))
+            self.figure.suptitle(overlay_title(old_title, default_title))
         elif title is not False:
             self.figure.suptitle(title)
 

@@ -16,6 +16,8 @@ LineStyle: TypeAlias = dict[str, Any]
 ASYMPTOTE_STYLE: LineStyle = {"linewidth": 0.7, "linestyle": (0, (6, 4))}
 # Matplotlib sizes text and markers in points, and axes in pixels.
 POINTS_PER_INCH = 72
+# Overlaid systems differ in dashes as well as colour, so that they print in grey.
+DASHES = ("-", "--", "-.", ":")
 
 
 def paper() -> str:
@@ -52,3 +54,22 @@ def control_style(rcParams: dict[str, Any] | None) -> Iterator[None]:
         yield
     finally:
         matplotlib.rcParams.update(before)
+
+
+def faint(style: LineStyle) -> LineStyle:
+    """Return the style of the mirror image of a line."""
+    return style | {"linewidth": 0.55 * style.get("linewidth", 1.5), "alpha": 0.55}
+
+
+def markers(
+    style: LineStyle, marker: str, size: float, filled: bool = False
+) -> LineStyle:
+    """Return the properties of bare markers that go with a line style."""
+    return {
+        "color": style["color"],
+        "linestyle": "none",
+        "marker": marker,
+        "markersize": size,
+        "markerfacecolor": style["color"] if filled else paper(),
+        "zorder": 4,
+    }

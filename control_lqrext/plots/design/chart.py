@@ -22,22 +22,10 @@ from ...performance.specifications import (
     specifications_in,
     split_specifications,
 )
-from ..common.figure import (
-    DASHES,
-    AxesLike,
-    Canvas,
-    Label,
-    Plottable,
-    Title,
-    add_legend,
-    gather,
-    labels_for,
-    legend_label,
-    markers,
-    open_canvas,
-    titled,
-)
-from ..common.style import ink, plain
+from ..common.arguments import AxesLike, Label, Plottable, Title, gather
+from ..common.captions import add_legend, labels_for, legend_label, titled
+from ..common.figure import Canvas, open_canvas
+from ..common.style import DASHES, ink, markers, plain
 
 
 class _Metric(NamedTuple):

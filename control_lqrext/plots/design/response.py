@@ -15,22 +15,10 @@ from ...intake.calls import takes_plant
 from ...intake.types import PerSignal, Weight
 from ...performance.evaluation import Series
 from ...performance.specifications import specifications_in, split_specifications
-from ..common.figure import (
-    DASHES,
-    AxesLike,
-    Canvas,
-    Label,
-    Plottable,
-    Title,
-    add_legend,
-    gather,
-    labels_for,
-    legend_label,
-    markers,
-    open_canvas,
-    titled,
-)
-from ..common.style import ink, plain
+from ..common.arguments import AxesLike, Label, Plottable, Title, gather
+from ..common.captions import add_legend, labels_for, legend_label, titled
+from ..common.figure import Canvas, open_canvas
+from ..common.style import DASHES, ink, markers, plain
 from .steps import (
     draw_band,
     draw_limits,

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...performance.evaluation import Series
-from ..common.figure import DASHES, add_legend, legend_label
-from ..common.style import ink, plain
+from ..common.captions import add_legend, legend_label
+from ..common.style import DASHES, ink, plain
 from ..design.steps import drawstyle
 
 # With more signals the dashes repeat, and a legend would be taller than the panel.

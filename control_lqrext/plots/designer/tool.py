@@ -29,7 +29,8 @@ from ...intake.types import PerSignal, PlantLike, Weight
 from ...margins.lqr import LqrMargins
 from ...numerics.linalg.arrays import Array
 from ...performance.specifications import split_specifications
-from ..common.figure import Title, line_properties, titled
+from ..common.arguments import Title, line_properties
+from ..common.captions import titled
 from ..common.style import LineStyle, control_style
 from .blitting import Blitter
 from .controls import RHO_SLIDER, FigureControls, LogScale, NotebookControls

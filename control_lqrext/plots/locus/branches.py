@@ -10,8 +10,7 @@ from ...locus.drawing_plane import LocusInPlane
 from ...locus.lqr import LqrLocus
 from ...numerics.linalg.arrays import Array
 from ..common.complex_plane import MARK_ID, draw_arrow
-from ..common.figure import faint, markers
-from ..common.style import ASYMPTOTE_STYLE, LineStyle
+from ..common.style import ASYMPTOTE_STYLE, LineStyle, faint, markers
 from .labels import LabelPlacer
 
 # No more decades than this are labelled on one locus.

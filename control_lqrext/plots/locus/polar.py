@@ -12,15 +12,9 @@ from numpy.typing import ArrayLike
 from ...intake.calls import takes_plant
 from ...intake.types import Weight
 from ...locus.lqr import LqrLocus
-from ..common.figure import (
-    AxesLike,
-    Canvas,
-    Label,
-    Title,
-    labels_for,
-    open_canvas,
-    titled,
-)
+from ..common.arguments import AxesLike, Label, Title
+from ..common.captions import labels_for, titled
+from ..common.figure import Canvas, open_canvas
 from ..common.style import ASYMPTOTE_STYLE, ink
 from .root_loci import LqrLoci, gather_lqr_loci
 

@@ -22,17 +22,9 @@ from ...locus.drawing_plane import (
 from ...locus.feedback import MimoRootLocus, mimo_root_locus_map
 from ...locus.lqr import LqrLocus, lqr_locus_map
 from ...locus.one_weight import WeightLocus, weight_locus_map
-from ..common.figure import (
-    AxesLike,
-    Label,
-    Plottable,
-    Title,
-    as_list,
-    gather,
-    labels_for,
-    open_canvas,
-    titled,
-)
+from ..common.arguments import AxesLike, Label, Plottable, Title, as_list, gather
+from ..common.captions import labels_for, titled
+from ..common.figure import open_canvas
 from ..common.style import plain
 from .layout import LocusLayout, draw_loci
 from .picking import explain_clicks

@@ -15,18 +15,10 @@ from ...intake.types import Weight
 from ...locus.weights import WeightSensitivity, weight_sensitivity
 from ...numerics.linalg.arrays import Array
 from ...report import format_number
-from ..common.figure import (
-    AxesLike,
-    Label,
-    Plottable,
-    Title,
-    gather,
-    labels_for,
-    markers,
-    open_canvas,
-    titled,
-)
-from ..common.style import POINTS_PER_INCH, LineStyle, ink, plain
+from ..common.arguments import AxesLike, Label, Plottable, Title, gather
+from ..common.captions import labels_for, titled
+from ..common.figure import open_canvas
+from ..common.style import POINTS_PER_INCH, LineStyle, ink, markers, plain
 
 # A larger table has no room for a number beside each triangle.
 MAX_NUMBERED_CELLS = 80

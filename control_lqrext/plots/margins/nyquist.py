@@ -18,20 +18,11 @@ from ...margins.curves import gain_margin_point, nyquist_curves, phase_margin_po
 from ...margins.loop import decibels
 from ...margins.lqr import LqrMargins, lqr_margins
 from ...numerics.poles.gain_grid import OUT_OF_SIGHT
+from ..common.arguments import AxesLike, Label, Plottable, Title, gather
+from ..common.captions import labels_for, titled
 from ..common.complex_plane import View, draw_arrow
-from ..common.figure import (
-    AxesLike,
-    Label,
-    Plottable,
-    Title,
-    faint,
-    gather,
-    labels_for,
-    markers,
-    open_canvas,
-    titled,
-)
-from ..common.style import ink
+from ..common.figure import open_canvas
+from ..common.style import faint, ink, markers
 
 # Margin points farther out than this would shrink the disk to a dot.
 FARTHEST = 8.0

@@ -13,18 +13,10 @@ from ...intake.types import Weight
 from ...kalman.recovery import Recovery, ltr
 from ...margins.loop import decibels
 from ...margins.lqr import LqrMargins
+from ..common.arguments import AxesLike, Label, Plottable, Title, gather
+from ..common.captions import labels_for, titled
 from ..common.complex_plane import View
-from ..common.figure import (
-    AxesLike,
-    Canvas,
-    Label,
-    Plottable,
-    Title,
-    gather,
-    labels_for,
-    open_canvas,
-    titled,
-)
+from ..common.figure import Canvas, open_canvas
 from ..common.style import ink
 from .nyquist import NEAR_CRITICAL, draw_critical_point, draw_loop, draw_margins
 

@@ -12,7 +12,7 @@ from ...margins.curves import critical_factor_curves, guaranteed_border
 from ...margins.loop import decibels
 from ...margins.lqr import LqrMargins
 from ...numerics.linalg.arrays import Array
-from ..common.figure import markers
+from ..common.style import markers
 from .legend import guarantee_style, legend_entry
 
 # The view follows the margins up to these: lower gain and upper gain in dB, and degrees.

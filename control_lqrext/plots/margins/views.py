@@ -16,19 +16,10 @@ from ...margins.loop import Margins, decibels
 from ...margins.lqr import LqrMargins, lqr_margins
 from ...margins.sweep import MarginSweep, margin_sweep_map
 from ...numerics.linalg.arrays import Array
-from ..common.figure import (
-    AxesLike,
-    Canvas,
-    Label,
-    Plottable,
-    Title,
-    gather,
-    labels_for,
-    markers,
-    open_canvas,
-    titled,
-)
-from ..common.style import ink
+from ..common.arguments import AxesLike, Label, Plottable, Title, gather
+from ..common.captions import labels_for, titled
+from ..common.figure import Canvas, open_canvas
+from ..common.style import ink, markers
 from .legend import guarantee_style, legend_entry
 from .region import draw_guarantees, draw_stable_region, set_region_view
 
