@@ -4,8 +4,6 @@ The branches are functions of a loop gain, which is 1 / rho for the LQR. A `Solv
 only the poles that move. Here the fixed ones join them, in a reproducible order.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -76,12 +74,16 @@ def trace_whole_locus(solver: Solver, ends: Array) -> tuple[Branches, float]:
         return at_gains(solver, np.logspace(-2, 2, 5)), 0.0
 
     with progress(None) as advance:
-        solver.on_solved = lambda tolerances: advance(len(tolerances))
-        grid = GainGrid(solver, ends)
+
+        def on_solved(tolerances: Array) -> None:
+            advance(len(tolerances))
+
+        grid = GainGrid(solver.for_sweep(on_solved), ends)
         coarse_gains = grid.gains()
         first_gain = min(coarse_gains[0], start_gain(solver))
-        with _drawing_accuracy(solver):
-            paths = list(trace(solver, coarse_gains, first_gain, grid.finer))
+        # No plot shows the last digits of the points in between.
+        drawing = solver.for_sweep(on_solved, for_drawing=True)
+        paths = list(trace(drawing, coarse_gains, first_gain, grid.finer))
 
     gains = np.concatenate([path.gains[path.wanted] for path in paths])
     branches, moving = _unmoved_branches(solver, gains, paths[0].roots.values[0])
@@ -98,16 +100,6 @@ def trace_whole_locus(solver: Solver, ends: Array) -> tuple[Branches, float]:
     return branches, grid.shortfall(branches.loci[-1, moving])
 
 
-@contextmanager
-def _drawing_accuracy(solver: Solver) -> Iterator[None]:
-    """Let the solver skip the last digits, which no plot shows."""
-    solver.for_drawing = True
-    try:
-        yield
-    finally:
-        solver.for_drawing = False
-
-
 def at_gains(solver: Solver, gains: Array) -> Branches:
     """Return the branches at positive gains, which may repeat and come in any order."""
     check_size(len(gains), solver.n + len(solver.fixed))
@@ -121,11 +113,11 @@ def at_gains(solver: Solver, gains: Array) -> Branches:
     )
     with progress(len(distinct)) as advance:
         # Points that only serve the tracking have a looser tolerance, and do not count.
-        solver.on_solved = lambda tolerances: advance(
-            int(np.sum(tolerances == solver.tolerance))
+        counting = solver.for_sweep(
+            lambda tolerances: advance(int(np.sum(tolerances == solver.tolerance)))
         )
         done = 0
-        for window, path in enumerate(trace(solver, distinct, start_gain(solver))):
+        for window, path in enumerate(trace(counting, distinct, start_gain(solver))):
             if window == 0:
                 branches, moving = _unmoved_branches(
                     solver, gains, path.roots.values[0]

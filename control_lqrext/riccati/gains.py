@@ -26,7 +26,7 @@ Entry point           Takes                       Without an accurate gain
 ====================  ==========================  ==================================
 `optimal_gain`        one rho                     warns, or raises if there is none
 `optimal_gains`       many rho                    warns, or raises if there is none
-`gain_or_none`           one rho                     returns None
+`gain_or_none`        one rho                     returns None
 `gains_or_nan`        many rho                    returns NaN
 `gains_of_weights`    many weights on one plant   returns NaN
 ====================  ==========================  ==================================

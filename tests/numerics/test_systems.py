@@ -156,11 +156,11 @@ def test_partial_fractions_keep_the_spectrum(time, s, integrator):
     if integrator:
         G.A[:, 0] = [time.dc_point, 0, 0, 0]
     parts = partial_fractions(diagonalize(G, time), time)
-    assert ("G" in parts) == integrator
-    Y = modal_value(parts["Y"], s - time.dc_point)
+    assert (parts.G is not None) == integrator
+    Y = modal_value(parts.Y, s - time.dc_point)
     total = Y + Y.conj().T
     if integrator:
-        resonant = modal_value(parts["G"], s - time.dc_point)
+        resonant = modal_value(parts.G, s - time.dc_point)
         total += resonant.conj().T @ resonant
     assert_allclose(total, value(G, s).conj().T @ value(G, s))
 

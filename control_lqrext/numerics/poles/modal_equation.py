@@ -247,7 +247,7 @@ def modal_equations(
     many_outputs = len(G.c) > 2 * m + 2
     if many_outputs:
         split = partial_fractions(G, time)
-        yield LqrEquation(time, modes, split.get("G"), split["Y"], H)
+        yield LqrEquation(time, modes, split.G, split.Y, H)
     yield LqrEquation(time, modes, G, None, H)
     # With one input G has one singular value, and squaring loses no smaller one.
     if m > 1 and not many_outputs:

@@ -5,6 +5,7 @@
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -88,10 +89,8 @@ class Solver:
         The n roots at gain zero. For LQR, unstable open-loop poles are mirrored.
     tolerance : float
         The relative error to aim for.
-    on_solved : callable
-        Called with the tolerances of the points just solved, to show progress.
     for_drawing : bool
-        Whether to do without the last digits, where only the slow methods give them.
+        Whether this solver does without the last digits; see `for_sweep`.
     """
 
     def __init__(
@@ -123,8 +122,22 @@ class Solver:
         self.starts = self._forms.starts
 
         self.tolerance = TOLERANCE if self.n <= LARGE else TOLERANCE_IF_LARGE
-        self.on_solved: Callable[[Array], object] = lambda tolerance: None
         self.for_drawing = False
+        self._on_solved: Callable[[Array], object] = lambda tolerance: None
+
+    def for_sweep(
+        self, on_solved: Callable[[Array], object], for_drawing: bool = False
+    ) -> "Solver":
+        """Return a solver for one sweep, which shares the equations of this one.
+
+        It calls `on_solved` with the tolerances of the points that it has just solved, to
+        show progress. If `for_drawing`, it does without the last digits where only the slow
+        methods give them.
+        """
+        solver = copy(self)
+        solver.for_drawing = for_drawing
+        solver._on_solved = on_solved
+        return solver
 
     @property
     def pencil(self) -> Pencil:
@@ -167,7 +180,7 @@ class Solver:
                 for_drawing=self.for_drawing,
             )
             roots.assign(rows, refined)
-            self.on_solved(tolerance[rows])
+            self._on_solved(tolerance[rows])
         return roots
 
     def poles_at(self, gain: float, near: Array | None = None) -> tuple[Array, Array]:

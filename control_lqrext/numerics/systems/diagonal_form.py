@@ -74,7 +74,14 @@ def _rms(X: Array, Y: Array) -> Array:
     return np.sqrt(np.abs(X) ** 2 @ np.abs(Y) ** 2)
 
 
-def partial_fractions(modes: DiagonalForm, time: Timebase) -> dict[str, DiagonalForm]:
+class PartialFractions(NamedTuple):
+    """The terms of G~G + Y + Y~. G is None if no mode is resonant."""
+
+    G: DiagonalForm | None
+    Y: DiagonalForm
+
+
+def partial_fractions(modes: DiagonalForm, time: Timebase) -> PartialFractions:
     """Split G~G into Y + Y~, which is m x m however many outputs G has.
 
     With the observability Gramian X, from A'X + XA + C'C = 0 or A'XA - X + C'C = 0,
@@ -82,9 +89,8 @@ def partial_fractions(modes: DiagonalForm, time: Timebase) -> dict[str, Diagonal
         Y = (B'X + D'C) (sI - A)^-1 B + D'D / 2                 in continuous time,
         Y = (B'XA + D'C) (zI - A)^-1 B + (D'D + B'XB) / 2       in discrete time.
 
-    The result has this under the key "Y". X does not exist for two modes that mirror each
-    other, as an integrator does itself. Such resonant modes stay in a G with few outputs,
-    under the key "G", and then the old G~G is G~G + Y + Y~.
+    X does not exist for two modes that mirror each other, as an integrator does itself.
+    Such resonant modes stay in a G with few outputs, and then the old G~G is G~G + Y + Y~.
     """
     poles = modes.poles
     b = modes.b
@@ -115,8 +121,8 @@ def partial_fractions(modes: DiagonalForm, time: Timebase) -> dict[str, Diagonal
     Y = modes._replace(c=output, c_error=output_error, D=constant / 2)
 
     if not resonant.any():
-        return {"Y": Y}
-    return {"G": _resonant_part(modes, resonant), "Y": Y}
+        return PartialFractions(None, Y)
+    return PartialFractions(_resonant_part(modes, resonant), Y)
 
 
 def _resonant_part(modes: DiagonalForm, resonant: Array) -> DiagonalForm:
