@@ -226,8 +226,13 @@ class Rig:
             )
         times = np.concatenate(times)
         both = np.concatenate(both)
+        # So does the sample in which a state peaks. No time goes with those points.
+        peak_samples = (times[np.abs(both[:, :n]).argmax(axis=0)] / self.dt).astype(int)
+        _, maps = self._within_sample(pieces, n)
+        near_peaks = maps[:, :n] @ states[peak_samples.clip(max=count - 1)].T
+        plant_states = np.vstack([both[:, :n], near_peaks.mT.reshape(-1, n)])
         rates = np.diff(inputs, axis=0) / self.dt
-        return Run(times, both @ self.tracked.T, both[:, :n], inputs, rates, final)
+        return Run(times, both @ self.tracked.T, plant_states, inputs, rates, final)
 
     def _followed(
         self, F: np.ndarray, first: np.ndarray, plan: list[tuple[float, int]]
