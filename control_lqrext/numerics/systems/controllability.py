@@ -16,10 +16,9 @@ A mode s is uncontrollable if [A - sI, B] loses rank. That is the Popov-Belevitc
 
 Two other questions need another answer.
 
-* `modes_driven_by_round_off`: is a mode controllable only through an entry that was meant
-to
-  be zero? The stages above are free of units, so to them any nonzero entry is a link. It
-  takes an output to tell round-off from small units.
+* `modes_driven_by_round_off`: is a mode controllable only through an entry that was
+  meant to be zero? The stages above are free of units, so to them any nonzero entry is a
+  link. It takes an output to tell round-off from small units.
 * `deflation`: can states be removed? That needs a subspace, which only the staircase
   gives, and is decided by whether the transfer function stays the same.
 """
