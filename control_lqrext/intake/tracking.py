@@ -131,9 +131,9 @@ def _why_not_trackable(plant: Plant, system: System, names: Names) -> str:
     if others:
         return (
             f"{name} cannot be tracked together with {', '.join(others)}: they have a "
-            f"zero at rest, {place}, so the one fixes the other. Leave one out"
+            f"zero at {place}, so the one fixes the other. Leave one out"
         )
     return (
-        f"{name} cannot follow a step: it has a zero at rest, {place}, so no constant "
+        f"{name} cannot follow a step: it has a zero at {place}, so no constant "
         "input holds it away from zero. Track another output"
     )

@@ -315,9 +315,11 @@ def _violated_condition(closed: ClosedLoop, weights: InputWeights) -> Optimality
         # Three digits would show a narrow violation as 1.
         digits = 3 if least < 0.99 else 12
         also = "RKB is not symmetric, and " if asymmetric else ""
+        # In discrete time the effective weight is R + B'SB, which weakens the inequality.
+        form = "the discrete form of " if closed.time.discrete else ""
         return Optimality(
-            f"{also}Kalman's inequality fails at frequency {frequency:.4g}, where the "
-            f"return difference is {least:.{digits}g} times what it must be",
+            f"{also}{form}Kalman's inequality fails at frequency {frequency:.4g}, where "
+            f"the return difference is {least:.{digits}g} times what it must be",
             frequency,
         )
     return Optimality("RKB is not symmetric") if asymmetric else None

@@ -90,7 +90,7 @@ def test_either_order_of_the_forms():
         (lambda: lx.servo(CART), "too many outputs to track: x, angle"),
         (
             lambda: lx.servo(CART, "angle"),
-            "angle cannot follow a step: it has a zero at rest",
+            "angle cannot follow a step: it has a zero at s = 0",
         ),
         (lambda: lx.servo(CART.sample(1e-4), "velocity"), None),
         (lambda: lx.servo(lx.plants.quadrotor(), ["x", "vx"]), "vx cannot"),

@@ -58,6 +58,8 @@ def test_reasons():
     assert "not symmetric" in lx.is_optimal(A, B, K, 1).reason
     assert lx.is_optimal(A, B, K)
     assert "any positive definite R" in lx.is_optimal(A, B, [[1, 1], [-1, 1]]).reason
+    discrete = lx.is_optimal(lx.plants.double_integrator(dt=1), [0.3, 0.5])
+    assert "the discrete form of Kalman's inequality fails" in discrete.reason
 
 
 def test_discrete_scalar_plant():
