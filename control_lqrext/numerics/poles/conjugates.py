@@ -24,6 +24,11 @@ def merged(take_first: Array, first: Roots, second: Roots, plane: Plane) -> Root
     return roots
 
 
+def conjugate_mean(x: Array, partner: Array) -> Array:
+    """Make x exactly conjugate on each pair of roots, and real on each real root."""
+    return (x + np.take_along_axis(x, partner, axis=1).conj()) / 2
+
+
 def make_conjugate(roots: Roots, plane: Plane) -> None:
     """Pair the complex roots that have no exact conjugate, or make them real, in place.
 

@@ -1,7 +1,8 @@
 """The formulations of one characteristic equation, each built when it is first needed.
 
 A system has one pencil, and up to four modal equations: two ways to write the equation,
-each for A itself and for A under a feedback that separates repeated poles.
+each for A itself and for A under a feedback that separates repeated poles. A large
+LQR problem without a modal equation may also have a table of Riccati solutions.
 """
 
 from collections.abc import Iterator
@@ -16,10 +17,14 @@ from ..systems.system import System
 from ..tolerances import DEFECTIVE, NEARLY_MULTIPLE
 from .modal_equation import ModalEquation, modal_equations
 from .pencil import Pencil, feedback_pencil, lqr_pencil
-from .roots import Plane
+from .riccati_table import RiccatiTable, nodes_for
+from .roots import Plane, Roots
 
 # Up to this size, the eigenvalues of a matrix of order n cost less than a modal form does.
 FEW_STATES = 12
+# A table of Riccati solutions pays from this size on, and with so many gains for each node.
+TABLE_STATES = 20
+GAINS_PER_NODE = 2
 
 
 class Formulations:
@@ -36,6 +41,7 @@ class Formulations:
         self.starts = plane.time.stabilized(open_loop) if plane.mirrored else open_loop
         self._built: list[ModalEquation] = []
         self._unbuilt = self._build_modal_equations()
+        self._table: RiccatiTable | None = None
 
     @cached_property
     def pencil(self) -> Pencil:
@@ -63,6 +69,26 @@ class Formulations:
         for equation in self._unbuilt:
             self._built.append(equation)
             yield equation
+
+    def tabulate_for(self, gains: Array) -> None:
+        """Start a table of Riccati solutions, if there is one and these gains repay it."""
+        is_continuous_lqr = self.plane.mirrored and not self.plane.time.discrete
+        suits = is_continuous_lqr and self.n >= TABLE_STATES and not self.system.D.any()
+        if self._table is not None or not suits:
+            return
+        if len(gains) > GAINS_PER_NODE * len(nodes_for(gains)):
+            self._table = RiccatiTable(self._balanced)
+
+    def eigenroots(self, gains: Array, tolerance: Array) -> Roots:
+        """Return the poles from eigenvalues: by the table where it is accurate."""
+        if self._table is None:
+            return self.pencil.eigenroots(gains)
+        roots = self._table.roots(gains)
+        accurate = self.plane.is_within(roots, tolerance[:, None]).all(axis=1)
+        rows = np.flatnonzero(~accurate)
+        if rows.size:
+            roots.assign(rows, self.pencil.eigenroots(gains[rows]))
+        return roots
 
     @cached_property
     def _balanced(self) -> System:

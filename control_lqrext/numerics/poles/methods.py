@@ -3,7 +3,8 @@
 1. Aberth's iteration on a modal equation, at O(n^2) a gain. It fails where the partial
    fractions cancel: at high relative degree, and where A is nearly defective.
 2. The eigenvalues of the pencil, at O(n^3) a gain. They fail for the slow poles at extreme
-   gains, and for clusters.
+   gains, and for clusters. A long sweep of a large plant first tries those of the closed
+   loop, which has half the order (`riccati_table`).
 3. Aberth's iteration on the pencil, at O(n^3) a root. It is the most accurate.
 
 Each method estimates its own errors. A root is accepted if it is within the tolerance and,
@@ -212,7 +213,7 @@ def _error_beside_missed_roots(roots: Roots, result: _PartialResult) -> Array:
 def _by_eigenvalues(task: _Task, roots: Roots, pending: Array, rows: Array) -> Roots:
     """Replace the pending roots by eigenvalues, at the gains with the indices `rows`."""
     old = roots.rows(rows)
-    new = _matched_eigenvalues(task.forms, task.gains[rows], old.values)
+    new = _matched_eigenvalues(task, rows, old.values)
 
     # An old estimate with a smaller error is kept only if it is clearly of the same root.
     distance = np.abs(old.values - new.values)
@@ -229,9 +230,10 @@ def _by_eigenvalues(task: _Task, roots: Roots, pending: Array, rows: Array) -> R
     return roots
 
 
-def _matched_eigenvalues(forms: Formulations, gains: Array, estimates: Array) -> Roots:
-    """Return the eigenvalues at each gain, in the order of the estimates."""
-    roots = forms.pencil.eigenroots(gains)
+def _matched_eigenvalues(task: _Task, rows: Array, estimates: Array) -> Roots:
+    """Return the eigenvalues at the gains `rows`, in the order of the estimates."""
+    forms = task.forms
+    roots = forms.eigenroots(task.gains[rows], task.tolerance[rows])
     if forms.n <= CHEAP_PENCIL:
         # The error estimate of each eigenvalue rests on all the others. If one of them is
         # poor, none at that gain is vouched for.

@@ -16,6 +16,7 @@ from ..linalg.arrays import Array, chunks, conjugate_partners
 from ..linalg.stacks import equilibrated_inverse, grading
 from ..systems.system import System
 from ..tolerances import EPS, GOOD_ENOUGH, LAST_BITS, MAX_RANGE, TINY
+from .conjugates import conjugate_mean
 from .roots import Plane, Roots, Slopes
 
 # The value of z - 1 at which a discrete pencil is inverted. It is an arbitrary real point
@@ -197,8 +198,8 @@ class Pencil:
 
         usable = error < FIRST_ORDER_LIMIT * self.plane.scale(s)
         partner = conjugate_partners(s)
-        correction = _conjugate_mean(np.where(usable, correction, 0), partner)
-        velocity = _conjugate_mean(np.where(usable, velocity, 0), partner)
+        correction = conjugate_mean(np.where(usable, correction, 0), partner)
+        velocity = conjugate_mean(np.where(usable, velocity, 0), partner)
         return Roots(s - correction, error, velocity)
 
     def _eigenvectors(self, gains: Array, graded: bool) -> tuple[Array, Array, Array]:
@@ -266,11 +267,6 @@ class Pencil:
 def _finite(Z: Array) -> Array:
     """Replace what LAPACK would refuse by zeros; the residuals then reject the result."""
     return np.where(np.isfinite(Z), Z, 0)
-
-
-def _conjugate_mean(x: Array, partner: Array) -> Array:
-    """Make x exactly conjugate on each pair of roots, and real on each real root."""
-    return (x + np.take_along_axis(x, partner, axis=1).conj()) / 2
 
 
 def lqr_pencil(system: System, plane: Plane) -> Pencil:

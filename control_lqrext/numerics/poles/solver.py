@@ -212,6 +212,7 @@ class Solver:
         """
         if not self.is_modal:
             # The first method is then that of eigenvalues, which needs no guess.
+            self._forms.tabulate_for(gains)
             return self.correct(gains, self._placeholders(gains), None, tolerance)
         if self.n <= SMALL:
             guess = Roots.guessed(self.estimates(gains))
