@@ -8,7 +8,12 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import ArgumentError, DimensionError, LqrError
-from ..numerics.linalg.arrays import Array, is_diagonal, symmetric_part
+from ..numerics.linalg.arrays import (
+    Array,
+    is_diagonal,
+    symmetric_part,
+    without_negative_zeros,
+)
 from ..numerics.linalg.square_roots import definiteness
 from ..numerics.tolerances import EPS, MAX_RANGE
 
@@ -154,7 +159,7 @@ def as_square(value: Any, name: str, size: int) -> Array:
     """Return a square matrix; a scalar is a multiple of I and a vector a diagonal."""
     array = as_array(value, name)
     if array.shape in ((), (size,)):
-        return array * np.eye(size) + 0.0  # adding zero removes negative zeros
+        return without_negative_zeros(array * np.eye(size))
     if array.shape != (size, size):
         raise DimensionError(
             f"{name} must be a {size} x {size} matrix, a diagonal of {size} entries "

@@ -20,7 +20,7 @@ from ..intake.calls import takes_plant
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
 from ..numerics.ends.angles import degrees
-from ..numerics.linalg.arrays import Array, frozen, sorted_poles
+from ..numerics.linalg.arrays import Array, frozen, sorted_poles, without_negative_zeros
 from ..numerics.poles.scalar_locus import (
     breakaway_points,
     monic_ratio,
@@ -254,7 +254,7 @@ def _roots_of_F(problem: Problem) -> tuple[Array, Array, int]:
 def _with_mirrors(roots: Array, time: Timebase, at_origin: int) -> Array:
     """Return the roots, their mirror images and some more at the origin, sorted."""
     roots = np.concatenate([roots, time.mirror(roots), np.zeros(at_origin)])
-    roots = roots + 0.0  # turns -0.0 into 0.0
+    roots = without_negative_zeros(roots)
     return roots[sorted_poles(roots)]
 
 

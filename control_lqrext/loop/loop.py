@@ -118,7 +118,7 @@ class Loop:
         """The eigenvalues of the closed loops, a row for each."""
         time = self.plant.time
         # In discrete time, slow poles keep their digits as offsets from z = 1.
-        F = self.closed.A - time.dc_point * np.eye(len(self.closed.states))
+        F = time.rate_matrix(self.closed.A)
         return time.dc_point + np.linalg.eigvals(F).astype(complex)
 
     def rows(self, signals: Signals) -> Array:

@@ -108,8 +108,8 @@ class Evaluation:
     @cached_property
     def _dynamics(self) -> Array:
         """[F, B], which gives the change of the state from (state, r)."""
-        A, B, _, states = self.loop.closed
-        return np.concatenate([A - self.time.dc_point * np.eye(len(states)), B], axis=2)
+        closed = self.loop.closed
+        return np.concatenate([self.time.rate_matrix(closed.A), closed.B], axis=2)
 
     def _respond(self, runs: Array, steps: Array) -> Response:
         """Return the response to runs, which are rows of (first state, r) for each loop.

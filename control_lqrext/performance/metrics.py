@@ -109,6 +109,15 @@ class Metric:
         return (limit + self.offset) * factor - self.offset
 
 
+def _spare_at_best(
+    keyword: str, evaluation: Evaluation, limit: Array, *, best: float, spare: float
+) -> Array:
+    """Return the ratio of a metric, less a `spare` where the limit is its `best` value."""
+    metric = METRICS[keyword]
+    ratio = metric.ratio(evaluation.measure(metric), limit)
+    return np.where(limit == best, ratio / (1 + spare), ratio)
+
+
 # The step responses
 
 
@@ -187,12 +196,6 @@ def _undershoot(evaluation: Evaluation) -> Array:
     return _percent(evaluation, evaluation.steps.negated().maximum())
 
 
-def _spare_at_zero(name: str, evaluation: Evaluation, limit: Array) -> Array:
-    metric = METRICS[name]
-    ratio = metric.ratio(evaluation.measure(metric), limit)
-    return np.where(limit == 0, ratio / (1 + ZERO_PERCENT_SPARE), ratio)
-
-
 def _peak_rate(evaluation: Evaluation) -> Array:
     # The input is zero before a run starts.
     jump = np.abs(evaluation.first_inputs).max(axis=1)
@@ -215,12 +218,6 @@ def _of_poles(name: str, evaluation: Evaluation) -> Array:
         return np.full((len(poles), 1), np.inf if at_least else 0.0)
     values = np.sort(pole_metrics(name, poles, evaluation.time))
     return values if at_least else values[:, ::-1]
-
-
-def _spare_at_full_damping(evaluation: Evaluation, limit: Array) -> Array:
-    metric = METRICS["damping"]
-    ratio = metric.ratio(evaluation.measure(metric), limit)
-    return np.where(limit == 1, ratio / (1 + FULL_DAMPING_SPARE), ratio)
 
 
 # The loop, broken at the plant's input
@@ -269,7 +266,9 @@ METRICS = {
             Priority.SHAPE,
             _overshoot,
             offset=1,
-            smooth=partial(_spare_at_zero, "overshoot"),
+            smooth=partial(
+                _spare_at_best, "overshoot", best=0, spare=ZERO_PERCENT_SPARE
+            ),
         ),
         Metric(
             "undershoot",
@@ -278,7 +277,9 @@ METRICS = {
             Priority.SHAPE,
             _undershoot,
             offset=1,
-            smooth=partial(_spare_at_zero, "undershoot"),
+            smooth=partial(
+                _spare_at_best, "undershoot", best=0, spare=ZERO_PERCENT_SPARE
+            ),
             obstacle=obstacles.of_undershoot,
         ),
         Metric(
@@ -312,7 +313,7 @@ METRICS = {
             Priority.SHAPE,
             partial(_of_poles, "damping"),
             at_least=True,
-            smooth=_spare_at_full_damping,
+            smooth=partial(_spare_at_best, "damping", best=1, spare=FULL_DAMPING_SPARE),
             obstacle=partial(obstacles.of_poles, "damping"),
         ),
         Metric(

@@ -32,7 +32,13 @@ from ..intake.types import PlantLike, Weight
 from ..intake.weights import returned_weight, weight_factor
 from ..numerics.gains.assignment import condition
 from ..numerics.gains.spectral_factor import SpectralFactor, spectral_factor
-from ..numerics.linalg.arrays import Array, normalized, symmetric_part, unit_columns
+from ..numerics.linalg.arrays import (
+    Array,
+    normalized,
+    symmetric_part,
+    unit_columns,
+    without_negative_zeros,
+)
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.tolerances import (
     BACKWARD_ERROR,
@@ -109,7 +115,7 @@ class EquivalentWeights(Weights):
                 "the basis is too large: use Y = Z X Z', with Z'B = 0 and X = X'"
             )
         outer_products = Z.T[i, :, None] * Z.T[j, None, :]
-        return _without_negative_zeros((outer_products + outer_products.mT) / 2)
+        return without_negative_zeros((outer_products + outer_products.mT) / 2)
 
     def _notes(self) -> list[str]:
         return [] if self.semidefinite else ["Q is indefinite, and still valid."]
@@ -168,7 +174,7 @@ def equivalent_weights(
     change = Y - A.T @ Y @ A if plant.time.discrete else -2 * Y @ A
     new_Q = symmetric_part(problem.Q + change)
     return EquivalentWeights(
-        Q=returned_weight(_without_negative_zeros(new_Q), plant),
+        Q=returned_weight(without_negative_zeros(new_Q), plant),
         R=problem.R.copy(),
         Y=Y,
         semidefinite=weight_factor(plant, np.eye(plant.n), new_Q) is not None,
@@ -188,11 +194,6 @@ def _check_annihilates(Y: Array, B: Array) -> None:
             "Y must satisfy YB = 0, or the gain would change: combine the matrices in "
             "equivalent_weights(sys, Q, R).basis"
         )
-
-
-def _without_negative_zeros(X: Array) -> Array:
-    """Turn -0.0, which prints with its sign, into 0.0."""
-    return X + 0.0
 
 
 @takes_plant

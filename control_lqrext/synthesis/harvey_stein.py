@@ -39,7 +39,7 @@ from numpy.typing import ArrayLike
 from ..errors import LqrError
 from ..intake.calls import takes_plant
 from ..intake.design_model import refuse_sampled
-from ..intake.matrices import as_matrix, as_per_input
+from ..intake.matrices import as_matrix, as_per_input, as_positives
 from ..intake.plant import Plant, make_plant
 from ..intake.problem import check_stabilizable
 from ..intake.types import DesiredVectors, PlantLike
@@ -232,12 +232,7 @@ def _check_stable(poles: Array, plant: Plant) -> None:
 
 def _as_positive_diagonal(value: ArrayLike | None, name: str, m: int) -> Array:
     """Return a positive number for each input; None gives ones."""
-    values = as_per_input(value, name, m)
-    if values.min() <= 0:
-        raise LqrError(
-            f"{name} must be positive, but it has the value {values.min():g}"
-        )
-    return values
+    return as_positives(as_per_input(value, name, m), name)
 
 
 def _as_orders(orders: ArrayLike, plant: Plant, finite_count: int) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ the derivative used, because a close neighbour does not spoil it.
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import Array, without_negative_zeros
 from ..poles.solver import Solver
 from ..systems.timebase import Timebase
 from ..tolerances import BACKWARD_ERROR, LAST_BITS, SAME_ROOT
@@ -41,7 +41,7 @@ def degrees(directions: Array) -> Array:
     """Return angles in (-180, 180], with those of the real axis exact."""
     is_real = np.abs(directions.imag) <= REAL_DIRECTION * np.abs(directions.real)
     angles = np.angle(np.where(is_real, directions.real, directions), deg=True)
-    return angles + 0.0  # This turns -0.0 into 0.0.
+    return without_negative_zeros(angles)
 
 
 def departure_angles(solver: Solver, starts: Array, heading: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Array, chunks
+from ..linalg.arrays import Array, chunks, finite_or_zero
 from ..linalg.bilinear import axis_to_angle, bilinear_system, w_to_offset
 from ..linalg.stacks import equilibrated_inverse
 from ..systems.timebase import Timebase
@@ -78,7 +78,7 @@ def quick_crossovers(
         points = w_to_offset(1j * w) if time.discrete else 1j * w
         resolvent = equilibrated_inverse(points[:, None, None] * identity - F[member])
         L = C[member] @ resolvent @ B[member]
-        eigenvalues = np.linalg.eigvals(np.where(np.isfinite(L), L, 0))
+        eigenvalues = np.linalg.eigvals(finite_or_zero(L))
         miss = np.abs(np.log(np.abs(eigenvalues)))
 
     is_sure = np.isfinite(zeros).all(axis=1)
@@ -114,5 +114,5 @@ def _unit_gain_zeros(F: Array, B: Array, C: Array, discrete: bool) -> Array:
     Z = np.block([[A1, B1 @ C2], [np.zeros_like(A1), A2]])
     Z += np.block([[B1 @ D2], [B2]]) @ feedback @ np.block([C1, D1 @ C2])
     is_finite = np.isfinite(Z).all(axis=(1, 2))
-    zeros = np.linalg.eigvals(np.where(np.isfinite(Z), Z, 0)).astype(complex)
+    zeros = np.linalg.eigvals(finite_or_zero(Z)).astype(complex)
     return np.where(is_finite[:, None], zeros, np.nan)

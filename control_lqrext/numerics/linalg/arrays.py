@@ -125,6 +125,14 @@ def normalized(vectors: Array) -> Array:
     return without_negative_zeros(rotated)
 
 
+def finite_or_zero(X: Array) -> Array:
+    """Replace infinities and NaN by zeros, since LAPACK refuses a whole stack for one.
+
+    The caller must reject the results of the matrices that held any.
+    """
+    return np.where(np.isfinite(X), X, 0)
+
+
 def without_negative_zeros(X: Array) -> Array:
     """Replace -0.0 by 0.0, which prints better and has the angle zero."""
     return X + 0.0

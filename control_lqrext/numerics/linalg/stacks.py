@@ -7,6 +7,7 @@ vector, and formulas on those beat a call of LAPACK for each tiny matrix.
 
 import numpy as np
 
+from ..tolerances import TINY
 from .arrays import Array
 
 # Up to this inner dimension, a sum of outer products is faster than `np.matmul`.
@@ -61,6 +62,17 @@ def grading(Z: Array) -> Array:
     imbalance = logs.sum(axis=2) - logs.sum(axis=1)
     x = imbalance @ np.linalg.pinv(laplacian, hermitian=True)
     return np.ldexp(1.0, np.round(x).astype(int))
+
+
+def second_order_shifts(s: Array, coupling: Array) -> Array:
+    """Return how far eigenvalue j moves eigenvalue i of diag(s) + coupling, as (i, j).
+
+    With c for the coupling, that is |c_ij c_ji / (s_i - s_j)| if the two are far apart, and
+    sqrt|c_ij c_ji| if they coincide. `s` has the shape (batch, n).
+    """
+    strength = np.abs(coupling * coupling.mT)
+    gap = np.abs(s[:, None] - s[:, :, None])
+    return strength / (gap + np.sqrt(strength) + TINY)
 
 
 def product(X: Array, Y: Array) -> Array:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Array, chunks, conjugate_partners
-from ..linalg.stacks import equilibrated_inverse, grading
+from ..linalg.arrays import Array, chunks, conjugate_partners, finite_or_zero
+from ..linalg.stacks import equilibrated_inverse, grading, second_order_shifts
 from ..systems.system import System
-from ..tolerances import EPS, GOOD_ENOUGH, LAST_BITS, MAX_RANGE, TINY
+from ..tolerances import EPS, GOOD_ENOUGH, LAST_BITS, MAX_RANGE
 from .conjugates import conjugate_mean
 from .roots import Plane, Roots, Slopes
 
@@ -134,7 +134,7 @@ class Pencil:
     def estimates(self, gains: Array) -> Array:
         """Return the poles, as (gains, n), from eigenvalues alone and without errors."""
         with np.errstate(all="ignore"):
-            eigenvalues = np.linalg.eigvals(_finite(self._reduced(gains).Z))
+            eigenvalues = np.linalg.eigvals(finite_or_zero(self._reduced(gains).Z))
         poles, _ = self._poles_among(eigenvalues)
         return poles
 
@@ -178,14 +178,11 @@ class Pencil:
         noise = EPS * np.einsum("kij,kji->ki", np.abs(left), terms)
 
         # In the basis of the computed vectors, the residuals perturb diag(s) by
-        # c_ij = w_i' T(s_j) v_j. To first order, s_i is too large by c_ii. Each other pole
-        # moves it by c_ij c_ji / (s_i - s_j), or by sqrt(c_ij c_ji) if the two coincide.
-        # The term j = i of the sum is |c_ii|, so the error includes the whole correction.
+        # c_ij = w_i' T(s_j) v_j. To first order, s_i is too large by c_ii. The term
+        # j = i of the shifts is |c_ii|, so the error includes the whole correction.
         coupling = left @ residual
         correction = np.einsum("kii->ki", coupling)
-        strength = np.abs(coupling * coupling.swapaxes(1, 2))
-        distance = np.abs(s[:, None] - s[:, :, None]) + np.sqrt(strength) + TINY
-        error = noise + (strength / distance).sum(axis=2)
+        error = noise + second_order_shifts(s, coupling).sum(axis=2)
         if self.plane.mirrored:
             # This near the boundary, a mirror image may have been taken for another root.
             margin = 4 * error + 2 * LAST_BITS * np.abs(s)
@@ -209,7 +206,7 @@ class Pencil:
         """
         Z, algebraic_inverse, shifted_inverse = self._reduced(gains)
         scaling = grading(Z)[:, :, None] if graded else np.ones((1, self.dynamic, 1))
-        eigenvalues, V = np.linalg.eig(_finite(Z * scaling.mT / scaling))
+        eigenvalues, V = np.linalg.eig(finite_or_zero(Z * scaling.mT / scaling))
         s, chosen = self._poles_among(eigenvalues)
         offset = s - self.plane.time.dc_point
 
@@ -262,11 +259,6 @@ class Pencil:
         roots = offset + self.plane.time.dc_point
         chosen = np.argsort(self.plane.time.growth(roots), axis=1)[:, : self.n]
         return np.take_along_axis(roots, chosen, axis=1), chosen
-
-
-def _finite(Z: Array) -> Array:
-    """Replace what LAPACK would refuse by zeros; the residuals then reject the result."""
-    return np.where(np.isfinite(Z), Z, 0)
 
 
 def lqr_pencil(system: System, plane: Plane) -> Pencil:

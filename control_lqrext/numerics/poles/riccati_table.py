@@ -20,10 +20,10 @@ are infinite where the step is not small beside the distance from the imaginary 
 
 import numpy as np
 
-from ..linalg.arrays import Array, conjugate_partners
-from ..linalg.stacks import equilibrated_inverse
+from ..linalg.arrays import Array, conjugate_partners, finite_or_zero
+from ..linalg.stacks import equilibrated_inverse, second_order_shifts
 from ..systems.system import System
-from ..tolerances import EPS, TINY
+from ..tolerances import EPS
 from .conjugates import conjugate_mean
 from .roots import Roots
 
@@ -109,7 +109,8 @@ class RiccatiTable:
         sensitivity = modal_G / sums
         of_closed, of_residual = self._rounding_errors(B, X, K, np.abs(V))
         remainder = np.abs(step @ from_step) + of_residual
-        terms = _second_order(coupling, s)
+        off_diagonal = ~np.eye(len(self.A), dtype=bool)
+        terms = second_order_shifts(s, coupling * off_diagonal)
         terms = terms + np.abs(sensitivity) * remainder + np.abs(W) * of_closed
         error = terms.sum(axis=2)
 
@@ -129,13 +130,6 @@ class RiccatiTable:
         of_closed = EPS * (closed @ size_of_V).mT
         of_residual = EPS * size_of_V.mT @ (half + half.mT) @ size_of_V
         return of_closed, of_residual
-
-
-def _second_order(coupling: Array, s: Array) -> Array:
-    """Return how far pole j moves pole i: c_ij c_ji over their gap, or its square root."""
-    product = np.abs(coupling * coupling.mT) * ~np.eye(s.shape[1], dtype=bool)
-    gap = np.abs(s[:, None] - s[:, :, None])
-    return product / (gap + np.sqrt(product) + TINY)
 
 
 def _after_small_steps(roots: Roots, correction: Array) -> Roots:
@@ -158,5 +152,5 @@ def _after_small_steps(roots: Roots, correction: Array) -> Roots:
 
 def _eig(Z: Array) -> tuple[Array, Array]:
     """Return complex eigenvalues and vectors. Overflows count as zero, and fail later."""
-    values, vectors = np.linalg.eig(np.where(np.isfinite(Z), Z, 0))
+    values, vectors = np.linalg.eig(finite_or_zero(Z))
     return values.astype(complex), vectors.astype(complex)

@@ -290,5 +290,6 @@ def _first_place(heights: Array, level: float) -> Array:
     below = heights[node - 1, panel]
     # A panel that starts at the level or above has no chord that leads there.
     crosses = node > 0
-    back = np.divide(above - level, above - below + TINY, out=0 * above, where=crosses)
+    back = np.zeros_like(above)
+    np.divide(above - level, above - below + TINY, out=back, where=crosses)
     return np.where(above >= level, node - back, np.inf)

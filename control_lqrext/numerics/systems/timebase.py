@@ -26,8 +26,11 @@ class Timebase:
         return 1.0 if self.discrete else 0.0
 
     def rate_matrix(self, A: Array) -> Array:
-        """Return A, or A - I: the matrix that gives the change of the state."""
-        return A - self.dc_point * np.eye(len(A))
+        """Return A, or A - I: the matrix that gives the change of the state.
+
+        A may be a stack.
+        """
+        return A - self.dc_point * np.eye(A.shape[-1])
 
     @property
     def variable(self) -> str:

@@ -83,26 +83,26 @@ def lqr_design_plot(
         )
     wanted = [specifications_in(design._scenarios, given) for design in designs]
     with open_canvas("step", ax, rcParams, line, (2, 1)) as canvas:
-        output, effort = canvas.axes[:, 0]
+        output_ax, input_ax = canvas.axes[:, 0]
         end = max(map(horizon, designs, wanted))
         if not canvas.is_new:
-            end = max(end, output.get_xlim()[1])
+            end = max(end, output_ax.get_xlim()[1])
         labels = labels_for(label, names)
         for design, specifications, text in zip(designs, wanted, labels):
             _draw_design(canvas, design, end, text)
             results = design._results(specifications)
-            draw_limits(output, effort, design, results)
+            draw_limits(output_ax, input_ax, design, results)
             # Empty lines give each specification a legend entry, drawn as a limit or not.
             for result in results:
-                output.plot(
+                output_ax.plot(
                     [], [], **result_style(result.met), label=result_text(result)
                 )
-        output.set(ylabel="Output", xlim=(0, end))
-        effort.set(ylabel="Input", xlabel="Time", xlim=(0, end))
-        for axes in (output, effort):
+        output_ax.set(ylabel="Output", xlim=(0, end))
+        input_ax.set(ylabel="Input", xlabel="Time", xlim=(0, end))
+        for axes in (output_ax, input_ax):
             axes.grid(True, color=ink(0.08))
         if canvas.has_legend:
-            add_legend(effort, loc="best", fontsize="x-small")
+            add_legend(input_ax, loc="best", fontsize="x-small")
         return canvas.finish(
             title, titled("Step response", names), loc="lower right", fontsize="x-small"
         )
