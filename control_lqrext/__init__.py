@@ -55,9 +55,9 @@ from .plots.locus.root_loci import (
 from .plots.locus.sensitivity import weight_sensitivity_plot
 from .plots.margins.nyquist import lqr_nyquist_plot
 from .plots.margins.recovery import ltr_plot
+from .plots.margins.sweep import margin_sweep_plot
 from .plots.margins.views import (
     margin_region_plot,
-    margin_sweep_plot,
     return_difference_plot,
 )
 from .riccati.finite import FiniteLqr, finite_lqr

@@ -31,11 +31,14 @@ from ..performance.scenarios import Scenarios
 from ..performance.sweeps import sweep
 from ..report import Report, Table
 from ..riccati.gains import optimal_gains
-from .arguments import make_scenarios
+from .arguments import make_scenarios, make_specifications
 from .keywords import ScenarioKeywords, with_keywords
+from .rho import RhoSearch, search_rho
 
 # Decades about the user's own weights.
 DEFAULT_RHO = np.logspace(3, -3, 49)
+# A chart reaches at least this far past a rho at which a specification turns.
+DECADES_PAST_EDGE = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -225,9 +228,46 @@ def design_chart_map(
     plant = make_plant(sys, dt)
     scenarios = make_scenarios(plant, keywords)
     problem = make_problem(plant, Q, R, Qy=Qy)
-    rho = DEFAULT_RHO if rho is None else as_rhos(rho)
+    return _chart_at(problem, scenarios, DEFAULT_RHO if rho is None else as_rhos(rho))
+
+
+@takes_plant
+def chart_about_specifications(
+    sys: PlantLike,
+    Q: Weight = None,
+    R: Weight = None,
+    *,
+    Qy: Weight = None,
+    dt: float | None = None,
+    **keywords: Any,
+) -> tuple[DesignChart, RhoSearch]:
+    """Search for the rho that meet some specifications, and chart a range about those."""
+    plant = make_plant(sys, dt)
+    specifications = make_specifications(plant, keywords)
+    problem = make_problem(plant, Q, R, Qy=Qy)
+    search = search_rho(problem, specifications)
+    rho = _rho_about(search.edges)
+    return _chart_at(problem, specifications.scenarios, rho), search
+
+
+def _rho_about(edges: Array) -> Array:
+    """Return the default values of rho, shifted and spread to reach past some `edges`."""
+    if not edges.size:
+        return DEFAULT_RHO
+    low = np.floor(np.log10(edges.min()) - DECADES_PAST_EDGE)
+    high = np.ceil(np.log10(edges.max()) + DECADES_PAST_EDGE)
+    default_high, default_low = np.log10(DEFAULT_RHO[[0, -1]])
+    span = default_high - default_low
+    # Where the edges leave decades to spare, those go toward the default range.
+    new_low = min(low, max(high - span, default_low))
+    new_high = max(high, new_low + span)
+    return np.logspace(new_high, new_low, len(DEFAULT_RHO))
+
+
+def _chart_at(problem: Problem, scenarios: Scenarios, rho: Array) -> DesignChart:
+    """Return the chart of a validated problem."""
     check_points(rho)
-    check_loop_size(plant.n, plant.m)
+    check_loop_size(problem.plant.n, problem.plant.m)
     K = optimal_gains(problem, rho)
 
     columns = _metrics(problem, scenarios, K, rho)

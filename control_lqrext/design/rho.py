@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from typing_extensions import Unpack
@@ -119,10 +120,21 @@ def find_rho(
     problem = make_problem(sys, Q, R, Qy=Qy, dt=dt)
     specifications = make_specifications(problem.plant, keywords)
     require_some(specifications)
-    return search_rho(problem, specifications)
+    return search_rho(problem, specifications).intervals
 
 
-def search_rho(problem: Problem, specifications: Specifications) -> RhoIntervals:
+class RhoSearch(NamedTuple):
+    """The intervals that meet all specifications, and the values of rho that explain them.
+
+    Those `edges` are the finite ends of the intervals. If there is no interval, they are
+    where each single specification begins or ceases to be met.
+    """
+
+    intervals: RhoIntervals
+    edges: Array
+
+
+def search_rho(problem: Problem, specifications: Specifications) -> RhoSearch:
     """Return the intervals for a validated problem.
 
     Each specification gets its own intervals of log(rho), and the answer is their overlap.
@@ -154,9 +166,8 @@ def search_rho(problem: Problem, specifications: Specifications) -> RhoIntervals
             )
 
     if loops.unstable_throughout:
-        return RhoIntervals(
-            [], [f"No rho was found that is stable on {loops.unstable_throughout}."]
-        )
+        note = f"No rho was found that is stable on {loops.unstable_throughout}."
+        return RhoSearch(RhoIntervals([], [note]), np.empty(0))
     notes = [_bounds(interval, met, loops) for interval in common]
     for keyword in (keyword for keyword in limits if not met[keyword]):
         if keyword in on_poles:
@@ -172,14 +183,14 @@ def search_rho(problem: Problem, specifications: Specifications) -> RhoIntervals
         )
     if not notes:
         needs = (
-            f"{keyword} needs {' or '.join(map(_range, found))}"
-            for keyword, found in met.items()
-            if found != [(-np.inf, np.inf)]
+            f"{keyword} needs {' or '.join(map(_range, of_one))}"
+            for keyword, of_one in met.items()
+            if of_one != [(-np.inf, np.inf)]
         )
         notes.append(f"No rho meets all at once: {'; '.join(needs)}.")
-    return RhoIntervals(
-        ((float(np.exp(a)), float(np.exp(b))) for a, b in common), notes
-    )
+    found = [(float(np.exp(a)), float(np.exp(b))) for a, b in common]
+    ends = np.ravel(common or [x for of_one in met.values() for x in of_one])
+    return RhoSearch(RhoIntervals(found, notes), np.exp(ends[np.isfinite(ends)]))
 
 
 def _slow_zero(problem: Problem, specifications: Specifications, best: Result) -> str:

@@ -22,11 +22,16 @@ from ..performance.evaluation import Evaluation
 from ..performance.scenarios import Experiment
 from ..performance.specifications import Result, require_some
 from .arguments import make_specifications
+from .design_call import design_call
 from .first_guess import first_weights
 from .free_response import with_typical_run
 from .loop_report import evaluate_on
 from .lqr import LqrDesign, design_of, evaluate
 from .tuning import tune
+
+# The rough locus has rho at these ratios to the present one: six decades to either side,
+# and closest together about one.
+ROUGH_RATIOS = 10 ** (6 * np.sinh(np.linspace(-2, 2, 41)) / np.sinh(2))
 
 
 class Choice(NamedTuple):
@@ -71,7 +76,8 @@ class Session:
     stay semidefinite, and keep their correlations.
 
     `weights` holds the diagonal of Q and then that of R, and `names` what each is called.
-    `problem` is the LQR problem of these weights at rho = 1.
+    `problem` is the LQR problem of these weights at rho = 1. The `keywords` are those of
+    a design, and any `dt` that the plant was made with.
     """
 
     def __init__(
@@ -83,6 +89,9 @@ class Session:
         keywords: Mapping[str, Any],
     ) -> None:
         self.plant = plant
+        self._given_weights = {"Q": Q, "Qy": Qy}
+        self._keywords = keywords
+        self._is_tuned = False
         self.problem = make_problem(plant, Q, R, Qy=Qy)
         self.specifications = make_specifications(plant, keywords, in_designer=True)
         self._as_given = self.specifications
@@ -177,11 +186,40 @@ class Session:
         on_inputs = np.zeros((len(found.Q), self.plant.m))
         self._base_W = np.hstack([np.sqrt(found.Q), on_inputs])
         self._base_R = found.R
+        self._is_tuned = True
         return self.choose(1.0, np.append(np.diag(found.Q), np.diag(found.R)))
 
     def locus(self) -> LqrLocus:
         """Compute the whole locus of the present weights."""
         return compute_locus(self.problem, None, LqrLocus)
+
+    def rough_locus(self, rho: float) -> LqrLocus:
+        """Compute the locus at a few values about rho, in a fraction of that time."""
+        return compute_locus(self.problem, rho * ROUGH_RATIOS, LqrLocus)
+
+    def code(self, choice: Choice) -> str:
+        """Return the call of `lqr_design` that makes the design of a choice again."""
+        is_as_given = not self._is_tuned and np.array_equal(
+            self.weights[self._states], self._base_Q_diagonal()
+        )
+        R = choice.rho * self.R
+        if is_as_given:
+            weights = {**self._given_weights, "R": R}
+        else:
+            W = self._scaled_W(self.weights)
+            M = W[:, self._states]
+            F = W[:, self._inputs]
+            # |Mx + Fu|^2 = x'M'Mx + 2x'M'Fu + u'F'Fu.
+            weights = {"Q": self.Q, "R": R + F.T @ F, "N": M.T @ F if F.any() else None}
+        has_own_filter = self.specifications.scenarios.observer is not (
+            self._as_given.scenarios.observer
+        )
+        keywords = (
+            {**self._keywords, "L": choice.design.L}
+            if has_own_filter
+            else self._keywords
+        )
+        return design_call(choice.design, weights, keywords)
 
     def positive_weights(self) -> Array:
         """Return `weights`, with each zero replaced by a value that would have an effect.

@@ -33,6 +33,8 @@ MAX_PATTERN_ORDER = 4
 POINTS_PER_DECADE = 4
 # With more states, the whole locus takes too long to serve as a mere background.
 MAX_BACKGROUND_STATES = 40
+# A range that misses a power of ten by this part of a decade, for rounding, still has it.
+DECADE_TOLERANCE = 1e-9
 
 
 def locus_of_lqr_asymptotes(asymptotes: LqrAsymptotes) -> LqrLocus:
@@ -229,6 +231,26 @@ class LocusInPlane:
             for branch in self.loci[positive].T
         ]
         return np.array(branches).T
+
+    @cached_property
+    def decades(self) -> dict[int, Array]:
+        """The poles at each power of ten in the range of the parameter, by its exponent.
+
+        The powers nearest to one come first. The user's own values may lie too far apart
+        to interpolate between them, so there the poles are solved for.
+        """
+        logarithms = np.log10(self.parameter[self.parameter > 0])
+        if not logarithms.size:
+            return {}
+        lowest = int(np.ceil(logarithms.min() - DECADE_TOLERANCE))
+        highest = int(np.floor(logarithms.max() + DECADE_TOLERANCE))
+        exponents = sorted(range(lowest, highest + 1), key=abs)
+        if self.is_whole:
+            # The package's own points are close enough together to draw the curve.
+            return dict(zip(exponents, self.interpolated_poles(np.array(exponents))))
+        # These points are only drawn, so their accuracy is not worth a warning.
+        with collected_warnings():
+            return {k: self.poles_at(10.0**k) for k in exponents}
 
     def poles_at(self, value: float) -> Array:
         """Solve for the poles at a positive value; else return the nearest row."""

@@ -50,6 +50,8 @@ class WeightSensitivity(Report):
     names: tuple[str, ...]
     dpoles: Array
     _plant: Plant = field(kw_only=True)
+    # The names of the weights that are zero, which a factor does not change.
+    _zero_weights: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def _dlog_s(self) -> Array:
@@ -90,7 +92,13 @@ class WeightSensitivity(Report):
         size = np.abs(self.dpoles)
         shown = np.where(size <= NULL * size.max(axis=1, keepdims=True), 0, self.dpoles)
         rows = [(s, *row) for s, row in zip(self.poles, shown) if s.imag >= 0]
-        return Table("d pole / d log(weight)", ("pole", *self.names), rows)
+        notes = []
+        if self._zero_weights:
+            notes.append(
+                f"Zero, and so not changed by any factor: {', '.join(self._zero_weights)}. "
+                "weight_locus_map shows what adding to a weight does."
+            )
+        return Table("d pole / d log(weight)", ("pole", *self.names), rows, notes)
 
 
 @takes_plant
@@ -159,8 +167,13 @@ def weight_sensitivity(
 
     names = [f"{weight_name}[{signal}]" for signal in signals]
     names += [f"R[{name}]" for name in plant.inputs]
+    zero_weights = [name for name, w in zip(names, signal_weights) if w == 0]
     return WeightSensitivity(
-        frozen(point.poles), tuple(names), frozen(dpoles), _plant=plant
+        frozen(point.poles),
+        tuple(names),
+        frozen(dpoles),
+        _plant=plant,
+        _zero_weights=tuple(zero_weights),
     )
 
 

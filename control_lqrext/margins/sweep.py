@@ -57,7 +57,7 @@ class MarginSweep(Report):
         >>> import control_lqrext as lx
         >>> cplt = lx.margin_sweep_map(0, 1, rho=[1, 10, 100]).plot()
         """
-        from ..plots.margins.views import margin_sweep_plot
+        from ..plots.margins.sweep import margin_sweep_plot
 
         return margin_sweep_plot(self, **keywords)
 

@@ -8,6 +8,14 @@ def points(line):
     return line.get_xydata() @ [1, 1j]
 
 
+def legend_of(cplt):
+    return [text.get_text() for text in cplt.legend.get_texts()]
+
+
+def table_of(tool):
+    return [text.get_text() for text in tool.axes["margins"].texts]
+
+
 def in_view(ax, z):
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     return np.all(

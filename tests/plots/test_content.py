@@ -32,8 +32,7 @@ def test_view_holds_poles_and_zeros(case):
     locus = lx.lqr_locus_map(sys, case.get("Q"), case["R"], dt=case["dt"])
     ax = lx.symmetric_root_locus(locus).axes[0, 0]
     features = np.append(locus.poles, locus.zeros)
-    assert any(in_view(axes, features) for axes in (ax, *ax.child_axes))
-    ax.figure.canvas.draw()
+    assert any(in_view(axes, features) for axes in ax.figure.axes)
 
 
 @pytest.mark.parametrize("dt", [0, 0.002])
@@ -46,13 +45,11 @@ def test_the_frame_is_about_the_dominant_poles(name, dt):
     slow = poles[abs(poles - rest) < 10 * abs(poles - rest).min()]
     assert in_view(ax, np.append(slow, plant.poles()[plant.poles().real > rest]))
     assert np.ptp(ax.get_xlim()) < 12 * abs(slow - rest).max()
-    (inset,) = ax.child_axes
-    assert inset.yaxis.get_visible()
-    cplt.figure.canvas.draw()
+    _, second = cplt.figure.axes
+    assert np.allclose(second.bbox.size, ax.bbox.size, rtol=0.01)
+    (whole,) = (x for x in (ax, second) if x.get_title() == "Whole locus")
+    assert in_view(whole, lx.lqr_locus_map(plant).poles)
     for branch in cplt.lines[0, 2]:
-        assert not inset.bbox.count_contains(
-            ax.transData.transform(branch.get_xydata())
-        )
         end = points(branch)[-1]
         assert not in_view(ax, end) or abs(
             points(cplt.lines[0, 1][0]) - end

@@ -7,6 +7,7 @@ import pytest
 from matplotlib.colors import to_rgb
 
 import control_lqrext as lx
+from tests.plots.looking import legend_of
 
 pytestmark = pytest.mark.filterwarnings("error:The figure layout has changed")
 PLANT, OTHER = (
@@ -38,10 +39,6 @@ PLOTS = {
 
 def lines_of(cplt):
     return [line for lines in cplt.lines.flat for line in lines]
-
-
-def legend_of(cplt):
-    return [text.get_text() for text in cplt.legend.get_texts()]
 
 
 def test_no_plot_is_left_out():

@@ -4,13 +4,14 @@ import asyncio
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import control_lqrext as lx
 from control_lqrext.design.session import Session
 from control_lqrext.intake.plant import make_plant
 from control_lqrext.locus.drawing_plane import LocusInPlane
-from control_lqrext.plots.designer.debouncing import Debouncer
+from control_lqrext.plots.designer.pacing import Pacer
 
 MASS = lx.plants.double_integrator()
 
@@ -54,15 +55,28 @@ def test_weights_without_a_solution_are_not_kept():
     assert_allclose(session.weights, [1, 2, 1])
 
 
-def test_a_burst_of_requests_is_answered_once():
+def test_the_dots_between_given_values_are_exact():
+    decades = LocusInPlane(lx.lqr_locus_map(MASS, rho=[3e-3, 30])).decades
+    assert list(decades) == [0, -1, 1, -2]
+    for exponent, poles in decades.items():
+        assert_allclose(abs(poles), 10 ** (-exponent / 4))
+
+
+def test_a_burst_of_requests_gets_one_frame_and_then_its_details():
     async def burst():
-        answers = asyncio.Queue()
-        debouncer = Debouncer(lambda: answers.put_nowait(None), waits=True)
+        events = asyncio.Queue()
+
+        def frame():
+            events.put_nowait("frame")
+            pacer.expect_rest()
+
+        pacer = Pacer(Figure().canvas, True, frame, lambda: events.put_nowait("rest"))
         for _ in range(3):
-            debouncer.request()
-        assert answers.empty()
-        await asyncio.wait_for(answers.get(), timeout=30)
-        debouncer.flush()
-        assert answers.empty()
+            pacer.request()
+        assert events.empty()
+        seen = [await asyncio.wait_for(events.get(), timeout=30) for _ in range(2)]
+        pacer.flush()
+        assert seen == ["frame", "rest"]
+        assert events.empty()
 
     asyncio.run(burst())

@@ -11,7 +11,7 @@ from scipy.linalg import expm
 
 import control_lqrext as lx
 from control_lqrext.design.keywords import DesignKeywords
-from tests.plots.looking import points
+from tests.plots.looking import legend_of, points, table_of
 from tests.support import pole_error
 
 MASS = lx.plants.double_integrator()
@@ -38,10 +38,6 @@ def assert_follows(line, A, x0, row, load=0):
     assert_allclose(values, motion(A, x0, times, load) @ row, atol=1e-5)
 
 
-def legend_of(cplt):
-    return [text.get_text() for text in cplt.legend.get_texts()]
-
-
 def limits_on(ax):
     """Return the times and the levels of the lines that are drawn as met or missed."""
     drawn = [
@@ -50,10 +46,6 @@ def limits_on(ax):
     ends = [line.get_xydata() for line in drawn]
     times = sorted(a[0] for a, b in ends if a[0] == b[0])
     return times, sorted(a[1] for a, b in ends if a[1] == b[1])
-
-
-def table_of(tool):
-    return [text.get_text() for text in tool.axes["margins"].texts]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The arguments that every plot takes: systems or results, and line properties."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import LqrError
 from ...intake.matfile import unboxed
+from ...intake.matrices import as_vector
 from ...intake.types import PlantLike
 
 T = TypeVar("T")
@@ -34,6 +35,36 @@ Title: TypeAlias = str | Literal[False] | None
 
 # These come among the line properties, as in python-control.
 LEGEND_KEYWORDS = ("show_legend", "legend_loc")
+
+
+#: The two ends of an axis, or None for those that the plot chooses.
+Limits: TypeAlias = tuple[float, float] | None
+
+
+class AxisLimits(NamedTuple):
+    """The user's `xlim` and `ylim`, validated."""
+
+    xlim: Limits = None
+    ylim: Limits = None
+
+    @classmethod
+    def of(cls, xlim: Any, ylim: Any) -> "AxisLimits":
+        """Validate both."""
+        return cls(_as_limits(xlim, "xlim"), _as_limits(ylim, "ylim"))
+
+    @property
+    def are_given(self) -> bool:
+        """Whether the user has set either."""
+        return self.xlim is not None or self.ylim is not None
+
+
+def _as_limits(value: Any, name: str) -> Limits:
+    if value is None:
+        return None
+    first, second = as_vector(value, name, 2)
+    if first == second:
+        raise LqrError(f"{name} must be two different numbers, but both are {first:g}")
+    return float(first), float(second)
 
 
 def as_list(data: Any) -> list[Any]:

@@ -7,16 +7,19 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
+from matplotlib.transforms import ScaledTranslation
 
 from ...errors import DimensionError, LqrError
 from .arguments import Label
-from .style import plain
+from .style import POINTS_PER_INCH, plain
 
 # Matplotlib leaves out a label that begins with an underscore, but not after this.
 ZERO_WIDTH_SPACE = "\u200b"
 # In the type of a legend, a character is about so many inches wide, and a handle so many.
 CHARACTER_WIDTH = 0.054
 HANDLE_WIDTH = 0.45
+# A line of text takes this many times the size of its type.
+LINE_SPACING = 1.3
 
 
 def labels_for(label: Label, names: Sequence[str | None]) -> list[str | None]:
@@ -54,13 +57,18 @@ def legend_label(text: str | None) -> str | None:
     return text
 
 
+def labelled_artists(ax: Axes) -> list[Artist]:
+    """Return an artist for each legend label on the axes."""
+    artists, labels = ax.get_legend_handles_labels()
+    return list(dict(zip(labels, artists)).values())
+
+
 def add_legend(
     ax: Axes, handles: Sequence[Artist] | None = None, **keywords: Any
 ) -> Legend | None:
     """Draw a legend of the `handles`, or else with each label on the axes once, if any."""
     if handles is None:
-        on_axes, labels = ax.get_legend_handles_labels()
-        handles = list(dict(zip(labels, on_axes)).values())
+        handles = labelled_artists(ax)
     if not handles:
         return None
     legend = ax.legend(handles=handles, **keywords)
@@ -84,17 +92,39 @@ def _column_count(labels: list[str], width: float) -> int:
     return 1
 
 
-def above_axes(ax: Axes, width: float) -> dict[str, Any]:
-    """Return the keywords that put a legend above axes that are so many inches wide."""
-    _, labels = ax.get_legend_handles_labels()
+def _in_rows(labels: Sequence[str], width: float) -> dict[str, Any]:
+    """Return the keywords of a legend without a frame that is so many inches wide."""
     return {
-        "loc": "lower left",
-        "bbox_to_anchor": (0, 1),
-        "ncols": _column_count(list(dict.fromkeys(labels)), width),
+        "ncols": _column_count(list(labels), width),
         "fontsize": "x-small",
         "frameon": False,
         "borderaxespad": 0,
         "columnspacing": 1,
+    }
+
+
+def above_axes(labels: Sequence[str], width: float) -> dict[str, Any]:
+    """Return the keywords that put a legend above axes that are so many inches wide."""
+    return _in_rows(labels, width) | {
+        "loc": "lower left",
+        "bbox_to_anchor": (0, 1),
+        "borderaxespad": 0.1,
+    }
+
+
+def below_axes(ax: Axes, labels: Sequence[str], width: float) -> dict[str, Any]:
+    """Return the keywords that put a legend below the name of the horizontal axis."""
+    axis = ax.xaxis
+    tick: Any = axis.get_major_ticks(1)[0]
+    sizes = [tick.label1.get_fontsize()]
+    sizes += [axis.label.get_fontsize()] * len(axis.label.get_text().splitlines())
+    pads = tick.get_tick_padding() + tick.get_pad() + axis.labelpad
+    drop = (pads + LINE_SPACING * sum(map(float, sizes))) / POINTS_PER_INCH
+    shift = ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
+    return _in_rows(labels, width) | {
+        "loc": "upper left",
+        "bbox_to_anchor": (0, 0),
+        "bbox_transform": ax.transAxes + shift,
     }
 
 

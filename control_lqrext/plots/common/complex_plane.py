@@ -3,10 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 from matplotlib.text import Annotation
 
 from ...numerics.linalg.arrays import Array
+from .arguments import AxisLimits
 from .style import ink
 
 # Artists with this id suit one view only, and are drawn anew when it changes.
@@ -23,6 +26,16 @@ ARROW_SHIFTS = np.array([0, -0.08, 0.08, -0.16, 0.16])
 
 # A curve is resampled to about this many points at most, however long it is.
 MAX_SAMPLES = 3000
+# The ratio of width to height in a view that a plot chooses.
+ASPECT = 1.4
+# Limits whose ratio is outside this range get unequal scales, or the panel would be a
+# strip.
+ASPECTS_FOR_EQUAL_SCALES = (0.4, 3.5)
+# The real axis gets this part of the ticks that matplotlib would give it, within a range.
+TICK_DENSITY = 0.55
+TICK_INTERVALS = (4, 6)
+# The box of a close view is at least this part of the width of a wide one, to be seen.
+LEAST_BOX = 0.04
 
 
 class View(NamedTuple):
@@ -34,7 +47,9 @@ class View(NamedTuple):
     top: float
 
     @classmethod
-    def about(cls, points: Array, aspect: float = 1.4, margin: float = 0.08) -> "View":
+    def about(
+        cls, points: Array, aspect: float = ASPECT, margin: float = 0.08
+    ) -> "View":
         """Return a view of the finite points and their conjugates.
 
         `aspect` is width / height. Each side gets a `margin`, which is a part of the size.
@@ -73,7 +88,19 @@ class View(NamedTuple):
 
     def joined(self, other: "View") -> "View":
         """Return a view that holds this one and the other."""
-        return View.about(np.append(self.corners, other.corners), margin=0)
+        corners = np.append(self.corners, other.corners)
+        return View.about(corners, self.width / self.height, margin=0)
+
+    def within(self, limits: AxisLimits) -> "View":
+        """Return the view with the user's limits. Given only `xlim`, it keeps its shape."""
+        view = self
+        if limits.xlim is not None:
+            left, right = limits.xlim
+            half_height = abs(right - left) * self.height / self.width / 2
+            view = View(left, right, -half_height, half_height)
+        if limits.ylim is not None:
+            view = View(view.left, view.right, *limits.ylim)
+        return view
 
     def holds(self, points: Array, margin: float = 0.0) -> Array:
         """Mark the points that are inside by `margin`, a part of the width."""
@@ -86,10 +113,18 @@ class View(NamedTuple):
         )
 
     def show(self, ax: Axes) -> None:
-        """Set the limits of the axes, with equal scales."""
-        ax.set(
-            xlim=(self.left, self.right), ylim=(self.bottom, self.top), aspect="equal"
+        """Set the limits of the axes, with equal scales unless the view is very narrow."""
+        least, most = ASPECTS_FOR_EQUAL_SCALES
+        has_equal_scales = least <= abs(self.width / self.height) <= most
+        ax.set_xlim(self.left, self.right)
+        ax.set_ylim(self.bottom, self.top)
+        ax.set_aspect("equal" if has_equal_scales else "auto")
+        ax.ticklabel_format(useOffset=False, scilimits=(-3, 5))
+        # Matplotlib counts on short labels, and those of a close view are long.
+        intervals = np.clip(
+            int(TICK_DENSITY * ax.xaxis.get_tick_space()), *TICK_INTERVALS
         )
+        ax.locator_params(axis="x", nbins=intervals)
 
 
 def draw_axes(ax: Axes, circle: bool) -> None:
@@ -102,6 +137,19 @@ def draw_axes(ax: Axes, circle: bool) -> None:
     if circle:
         z = np.exp(2j * np.pi * np.linspace(0, 1, 721))
         ax.plot(z.real, z.imag, color=ink(0.65), linewidth=0.8, zorder=1)
+
+
+def draw_box(ax: Axes, close_view: View | None) -> list[Artist]:
+    """Show where another view lies, if there is one and it is the closer of the two."""
+    if close_view is None or close_view.width >= View.of(ax).width:
+        return []
+    low, high = close_view.corners
+    enlargement = max(1, LEAST_BOX * View.of(ax).width / close_view.width)
+    half_size = (high - low) / 2 * enlargement
+    corner = (low + high) / 2 - half_size
+    box = Rectangle((corner.real, corner.imag), 2 * half_size.real, 2 * half_size.imag)
+    box.set(fill=False, edgecolor=ink(0.8), linewidth=0.7, zorder=6, gid=MARK_ID)
+    return [ax.add_artist(box)]
 
 
 def remove_artists(ax: Axes, gid: str) -> None:

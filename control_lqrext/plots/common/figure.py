@@ -19,20 +19,34 @@ from matplotlib.lines import Line2D
 
 from ...errors import DimensionError
 from .arguments import AxesLike, Title, line_properties
-from .captions import above_axes, add_legend, default_labels, overlay_title
+from .captions import (
+    above_axes,
+    add_legend,
+    below_axes,
+    default_labels,
+    labelled_artists,
+    overlay_title,
+)
 from .style import DASHES, LineStyle, control_style
 
 # More panels than this do not fit in a figure of the default size.
 MAX_PANELS_AT_DEFAULT_SIZE = 4
 # The label of the blank axes that hold a legend beside all panels.
 LEGEND_AXES = "<legend>"
+# The label of the axes that show a plane at a second scale, and the inches of their figure.
+SECOND_AXES = "<second view>"
+SIZE_WITH_SECOND_VIEW = (10.8, 4.4)
+# A figure has so many inches for a legend above or below its panels: about two rows.
+LEGEND_ROOM = 0.4
+# Axes with these labels serve the panels of a plot, and are none themselves.
+AUXILIARY_AXES = ("<colorbar>", LEGEND_AXES, SECOND_AXES)
 
 
 class LegendPlace(Enum):
-    """Where a legend stands. On axes that the user gave, it is always inside."""
+    """Where a legend stands, clear of the data. On the user's own axes it is inside."""
 
-    INSIDE = auto()
     ABOVE = auto()
+    BELOW = auto()
     BESIDE = auto()
 
 
@@ -41,8 +55,16 @@ class _AxesHistory:
     """What earlier calls have drawn on some axes, so that a later one can overlay it."""
 
     kind: Hashable
+    panels: Any
     # Whether the size of the figure is the plot's to choose, and not the user's.
     may_resize: bool
+    # Whether a plot made the axes, and so may move them to make room for a second view.
+    may_move: bool
+    # The inches that have been added to the height of the figure, for a long legend.
+    added_height: float = 0.0
+    second_view: Axes | None = None
+    # The title that says what the main panel shows, while there is a second view.
+    view_title: str = ""
     system_count: int = 0
     # The name of each registered system, and the line that stands for it in the legend.
     names: list[str | None] = field(default_factory=list)
@@ -65,12 +87,18 @@ def kind_in_use(ax: AxesLike) -> Hashable:
     return None if history is None else history.kind
 
 
+def panels_with(ax: AxesLike) -> AxesLike:
+    """Return all panels of the plot that these axes belong to, or else these axes."""
+    history = _history_of(np.array(ax, object).flat[0])
+    return ax if history is None else history.panels
+
+
 class Canvas:
     """The axes of one plotting call, and the lines that it has drawn.
 
     Without `ax`, the current figure is used if it is empty or has fitting axes that
     hold no other kind of plot; so repeated calls overlay. A plot whose panels vary gives
-    their arrangement as its `kind`.
+    their arrangement as its `kind`. A plane that `has_two_scales` takes one or two axes.
 
     Attributes
     ----------
@@ -90,16 +118,22 @@ class Canvas:
         ax: AxesLike,
         shape: tuple[int, int],
         properties: dict[str, Any],
+        has_two_scales: bool = False,
     ) -> None:
-        self._owns_figure = ax is None
+        self._has_given_axes = ax is not None
         self._user_style = dict(properties)
         self._show_legend = self._user_style.pop("show_legend", None)
         self._legend_loc = self._user_style.pop("legend_loc", None)
-        if ax is None:
-            self.axes, may_resize = _current_axes(kind, shape)
+        may_move = False
+        may_resize = False
+        if ax is not None:
+            has_second = has_two_scales and np.array(ax, object).size == 2
+            self.axes = _given_axes(ax, (1, 2) if has_second else shape)
+        elif (reusable := _reusable_axes(kind, shape)) is not None:
+            self.axes = reusable
         else:
-            self.axes = _given_axes(ax, shape)
-            may_resize = False
+            self.axes, may_resize = _new_axes(shape)
+            may_move = True
         self.ax: Axes = self.axes[0, 0]
         self.figure: Any = self.ax.figure
         self.lines = line_lists(shape)
@@ -107,9 +141,12 @@ class Canvas:
         history = _history_of(self.ax)
         self.is_new = False
         if history is None or history.kind != kind:
-            history = _AxesHistory(kind, may_resize)
+            _remove_second_view(self.ax)
+            history = _AxesHistory(kind, self.axes, may_resize, may_move)
             self.is_new = True
         self._history = history
+        # Axes that a plot has made stay its own, also if the user hands them back.
+        self._owns_figure = ax is None or history.may_move
         self.kept = history.kept
         for panel in self.axes.flat:
             panel._lqrext_history = history
@@ -128,6 +165,56 @@ class Canvas:
         """Give the figure a size in inches, unless the user has chosen one."""
         if self._history.may_resize:
             self.figure.set_size_inches(width, height)
+            self._history.added_height = 0
+
+    def second_view(self, is_needed: bool) -> Axes | None:
+        """Return empty axes of full size beside the plane, if there is a need and room.
+
+        Those of an earlier call are emptied, or removed.
+        """
+        if self.ax.get_title() == self._history.view_title:
+            self.ax.set_title("")
+        if self.axes.size == 2:
+            given: Axes = self.axes[0, 1]
+            given.clear()
+            if not is_needed:
+                given.set_axis_off()
+            self._history.second_view = given if is_needed else None
+            return self._history.second_view
+        if _remove_second_view(self.ax) and not is_needed:
+            self.resize(*plt.rcParams["figure.figsize"])
+        if not is_needed or not self._history.may_move:
+            return None
+        self.resize(*SIZE_WITH_SECOND_VIEW)
+        left, right = self.figure.add_gridspec(1, 2)
+        self.ax.set_subplotspec(left)
+        second: Axes = self.figure.add_subplot(right, label=SECOND_AXES)
+        self.figure.sca(self.ax)
+        self._history.second_view = second
+        return second
+
+    @property
+    def has_second_view(self) -> bool:
+        """Whether a second panel shows the plane at another scale."""
+        return self._history.second_view is not None
+
+    def name_views(self, main: str, second: str) -> None:
+        """Give the two views their titles, but keep one of the user's."""
+        assert self._history.second_view is not None
+        self._history.second_view.set_title(second)
+        self._history.view_title = main
+        self.ax.set_title(self.ax.get_title() or main)
+
+    def lay_out(self) -> None:
+        """Give the axes the sizes that they will have when the figure is drawn.
+
+        Axes with equal scales need this second pass, or their labels may be cut off.
+        """
+        # The axes may be in a subfigure, and the layout is that of the whole figure.
+        whole = self.figure.figure
+        engine = whole.get_layout_engine()
+        if engine is not None:
+            engine.execute(whole)
 
     def next_style(self) -> LineStyle:
         """Return the line properties of the next system on these axes."""
@@ -156,7 +243,7 @@ class Canvas:
         self,
         title: Title,
         default_title: str,
-        place: LegendPlace = LegendPlace.INSIDE,
+        place: LegendPlace,
         **legend: Any,
     ) -> control.ControlPlot:
         """Add the title and legend, and return the `control.ControlPlot`.
@@ -166,10 +253,22 @@ class Canvas:
         """
         self._set_title(title, default_title)
         drawn = self._set_legend(place, legend)
+        if drawn is not None and place is not LegendPlace.BESIDE:
+            self._make_room_for(drawn)
         return control.ControlPlot(self.lines, self.axes, self.figure, legend=drawn)
 
+    def _make_room_for(self, legend: Legend) -> None:
+        """Let the figure grow with a legend of many rows, so that no panel must shrink."""
+        history = self._history
+        if history.may_resize and self._owns_figure and self._legend_loc is None:
+            width, height = self.figure.get_size_inches()
+            inches = legend.get_window_extent().height / self.figure.dpi
+            added = max(inches - LEGEND_ROOM, 0)
+            self.figure.set_size_inches(width, height - history.added_height + added)
+            history.added_height = added
+
     def _set_title(self, title: Title, default_title: str) -> None:
-        if not self._owns_figure:
+        if self._has_given_axes:
             if title:
                 self.ax.set_title(title)
         elif title is None:
@@ -181,8 +280,7 @@ class Canvas:
     def _set_legend(
         self, place: LegendPlace, keywords: dict[str, Any]
     ) -> Legend | None:
-        is_inside = self.has_legend and place is not LegendPlace.BESIDE
-        if self.ax.legend_ is not None and not is_inside:
+        if self.ax.legend_ is not None:
             self.ax.legend_.remove()
         for ax in self.figure.axes if self._owns_figure else ():
             if ax.get_label() == LEGEND_AXES:
@@ -198,12 +296,18 @@ class Canvas:
         self, ax: Axes, place: LegendPlace, **keywords: Any
     ) -> Legend | None:
         """Draw the legend of one panel; `keywords` are those for a place inside it."""
-        if not self._owns_figure or place is LegendPlace.INSIDE:
+        if not self._owns_figure:
+            keywords.setdefault("fontsize", "x-small")
             return add_legend(ax, **keywords)
+        handles = keywords.get("handles") or labelled_artists(ax)
+        labels = [str(handle.get_label()) for handle in handles]
+        # The tick labels and the name of an axis take about an inch.
+        columns = 2 if self.has_second_view else self.axes.shape[1]
+        width = self.figure.get_figwidth() / columns - 1
         if place is LegendPlace.ABOVE:
-            # The tick labels and the name of an axis take about an inch.
-            width = self.figure.get_figwidth() / self.axes.shape[1] - 1
-            return add_legend(ax, **keywords | above_axes(ax, width))
+            return add_legend(ax, **keywords | above_axes(labels, width))
+        if place is LegendPlace.BELOW:
+            return add_legend(ax, **keywords | below_axes(ax, labels, width))
         beside: dict[str, Any] = {
             "loc": "upper left",
             "bbox_to_anchor": (1, 1),
@@ -229,11 +333,12 @@ def open_canvas(
     rcParams: dict[str, Any] | None,
     keywords: dict[str, Any],
     shape: tuple[int, int] = (1, 1),
+    has_two_scales: bool = False,
 ) -> Iterator[Canvas]:
     """Draw under python-control's style; `keywords` must be line properties."""
     properties = line_properties(keywords)
     with control_style(rcParams):
-        yield Canvas(kind, ax, shape, properties)
+        yield Canvas(kind, ax, shape, properties, has_two_scales)
 
 
 def line_lists(shape: tuple[int, int]) -> Any:
@@ -244,9 +349,19 @@ def line_lists(shape: tuple[int, int]) -> Any:
     return lines
 
 
-def insets(ax: Axes) -> list[Axes]:
-    """Return the small axes that lie inside or beside some axes."""
-    return [child for child in ax.child_axes if isinstance(child, Axes)]
+def _remove_second_view(ax: Axes) -> bool:
+    """Give some axes their whole figure again, and tell whether they had to share it."""
+    history: _AxesHistory | None = getattr(ax, "_lqrext_history", None)
+    if history is None:
+        return False
+    second = history.second_view
+    history.second_view = None
+    # Axes that the user gave for the second view have another label, and stay.
+    if second not in ax.figure.axes or second.get_label() != SECOND_AXES:
+        return False
+    second.remove()
+    ax.set_subplotspec(ax.figure.add_gridspec(1, 1)[0])
+    return True
 
 
 def _given_axes(ax: AxesLike, shape: tuple[int, int]) -> Any:
@@ -260,23 +375,24 @@ def _given_axes(ax: AxesLike, shape: tuple[int, int]) -> Any:
     return axes.reshape(shape)
 
 
-def _current_axes(kind: Hashable, shape: tuple[int, int]) -> tuple[Any, bool]:
-    """Return the axes of the current figure if they can take the plot, or else new ones.
-
-    Also tell whether they are new ones, on a figure that had the default size.
-    """
+def _reusable_axes(kind: Hashable, shape: tuple[int, int]) -> Any:
+    """Return the axes of the current figure if they can take the plot, and else None."""
     rows, columns = shape
-    figure = plt.gcf()
-    axes = [
-        ax for ax in figure.axes if ax.get_label() not in ("<colorbar>", LEGEND_AXES)
-    ]
+    axes = [ax for ax in plt.gcf().axes if ax.get_label() not in AUXILIARY_AXES]
     histories = [_history_of(ax) for ax in axes]
     same_kind = all(history is None or history.kind == kind for history in histories)
     if same_kind and len(axes) == rows * columns:
-        return _given_axes(axes, shape), False
+        return _given_axes(axes, shape)
+    return None
 
-    if axes:
-        figure = plt.figure()
+
+def _new_axes(shape: tuple[int, int]) -> tuple[Any, bool]:
+    """Return axes on the current figure if it is empty, or else on a new one.
+
+    Also tell whether that figure had the default size.
+    """
+    rows, columns = shape
+    figure = plt.figure() if plt.gcf().axes else plt.gcf()
     size = figure.get_size_inches()
     has_default_size = tuple(size) == tuple(plt.rcParams["figure.figsize"])
     if has_default_size and rows * columns > MAX_PANELS_AT_DEFAULT_SIZE:

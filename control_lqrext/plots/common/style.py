@@ -7,7 +7,10 @@ from typing import Any, TypeAlias
 import control
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb, to_rgba
+
+from ...numerics.linalg.arrays import Array
 
 #: Properties of a matplotlib line, by their full names.
 LineStyle: TypeAlias = dict[str, Any]
@@ -50,6 +53,11 @@ def ink(strength: float = 1.0) -> str:
     return to_hex(tuple(background + strength * (text - background)))
 
 
+def size_in_points(ax: Axes) -> Array:
+    """Return the width and the height of some axes."""
+    return np.array(ax.bbox.size) * POINTS_PER_INCH / ax.figure.dpi
+
+
 def plain(name: str) -> str:
     """Keep a name from being read as mathematics."""
     return name.replace("$", r"\$")
@@ -74,6 +82,12 @@ def control_style(rcParams: dict[str, Any] | None) -> Iterator[None]:
 def faint(style: LineStyle) -> LineStyle:
     """Return the style of the mirror image of a line."""
     return style | {"linewidth": 0.55 * style.get("linewidth", 1.5), "alpha": 0.55}
+
+
+def signal_colour(index: int) -> str:
+    """Return the colour of one of several signals in a panel; none is that of a limit."""
+    colours = ("C0", *MODEL_COLOURS)
+    return colours[index % len(colours)]
 
 
 def model_style(style: LineStyle, index: int, coloured: bool) -> LineStyle:

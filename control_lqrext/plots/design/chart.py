@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from itertools import chain
+from functools import partial
 from typing import Any, NamedTuple
 
 import control
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
-from ...design.chart import DesignChart, design_chart_map
+from ...design.chart import DesignChart, chart_about_specifications, design_chart_map
 from ...design.keywords import (
     DesignKeywords,
     ScenarioKeywords,
@@ -19,19 +19,22 @@ from ...design.keywords import (
     split_keywords,
     with_keywords,
 )
-from ...design.rho import search_rho
+from ...design.rho import RhoSearch, search_rho
 from ...intake.calls import takes_plant
-from ...intake.types import PerSignal, Weight
+from ...intake.types import PerSignal, PlantLike, Weight
 from ...numerics.linalg.arrays import Array
-from ...numerics.poles.intervals import overlap
 from ...performance.metrics import METRICS
 from ...performance.specifications import Specifications, specifications_in
 from ..common.arguments import AxesLike, Label, Plottable, Title, gather
 from ..common.captions import labels_for, legend_label, titled
+from ..common.complex_plane import MARK_ID, remove_artists
 from ..common.figure import Canvas, LegendPlace, kind_in_use, open_canvas
-from ..common.style import DASHES, ink, markers, plain
+from ..common.following import ViewFollower
+from ..common.labels import LabelPlacer
+from ..common.style import DASHES, ink, markers, plain, signal_colour
 from .arguments import as_tuned
 from .chart_panels import ChartGrid, Panel, Quantity, grid_for, is_measured
+from .chart_ranges import hatch_where_unstable, shade_where_met
 
 # The size of one panel in inches, and the height of the title above them.
 PANEL_WIDTH = 4.4
@@ -39,8 +42,18 @@ PANEL_HEIGHT = 2.05
 TITLE_HEIGHT = 0.6
 # A signal that stays below this part of the largest in its panel is round-off.
 ROUND_OFF = 1e-11
-# Two labels on the trade-off need this part of its width between them.
-LABEL_SPACING = 0.25
+# A logarithmic axis that spans less than the first ratio has evenly spaced ticks, and one
+# that spans the second has ticks at the powers of ten alone.
+NARROW_RANGE = 10
+WIDE_RANGE = 150
+
+
+class _Dot(NamedTuple):
+    """A point of the trade-off, as input cost + j state cost."""
+
+    point: complex
+    rho: float
+    color: Any
 
 
 class _Curve(NamedTuple):
@@ -75,14 +88,19 @@ def design_chart_plot(
 
     There are panels for what the scenarios measure: the steps, the recovery from `x0` and
     from a `disturbance`, and the RMS values under noise. With specifications, the values of
-    rho that meet them all are shaded. Those that are unstable on a model are hatched.
+    rho that meet them all are shaded, and the legend gives them as `find_rho` does. An
+    arrowhead shows where they go on past the chart. Those that are unstable on a model are
+    hatched.
 
     Parameters
     ----------
     sys : system, tuple, DesignChart or list of them
         Plants as for `lqr_design`, or results of `design_chart_map`.
-    Q, R, Qy, rho, dt : optional
+    Q, R, Qy, dt : optional
         As for `design_chart_map`.
+    rho : array_like, optional
+        The control weights. By default they reach past the values at which the
+        specifications begin and cease to be met, and else from 1e-3 to 1e3.
     step, x0, disturbance, QN, RN, G, kalman, L, models : optional
         The runs, the noise, the filter and the further models, as for `lqr_design`. Each
         curve is the worst over the runs and the models.
@@ -111,11 +129,22 @@ def design_chart_plot(
     """
     limits, line = split_keywords(line, SpecificationKeywords)
     scenarios, line = split_keywords(line, ScenarioKeywords)
-    compute = as_tuned(design_chart_map, limits)
+    # What the search for rho has found, for the charts whose range it has set.
+    searches: dict[DesignChart, RhoSearch] = {}
+
+    def compute(
+        sys: PlantLike, rho: ArrayLike | None = None, **keywords: Any
+    ) -> DesignChart:
+        if rho is not None or all(limit is None for limit in limits.values()):
+            return design_chart_map(sys, rho=rho, **keywords)
+        chart, search = chart_about_specifications(sys, **keywords, **limits)
+        searches[chart] = search
+        return chart
+
     charts = gather(
         sys,
         DesignChart,
-        compute,
+        as_tuned(compute, limits),
         Q=Q,
         R=R,
         Qy=Qy,
@@ -134,17 +163,28 @@ def design_chart_plot(
     with open_canvas(grid, ax, rcParams, line, grid.shape) as canvas:
         if canvas.is_new:
             _set_up(canvas, grid)
-        for chart, specifications, text in zip(
-            charts, wanted, labels_for(label, names)
-        ):
-            _draw_chart(canvas, grid, chart, specifications, text)
-        legend: dict[str, Any] = {"loc": "best", "fontsize": "x-small"}
+        # With one chart on the axes, colour is free to tell its curves apart.
+        coloured = canvas.is_new and len(charts) == 1 and canvas.has_own_colours
+        rho_axes = _rho_axes(canvas, grid)
+        labels = labels_for(label, names)
+        for chart, specifications, text in zip(charts, wanted, labels):
+            style = canvas.next_style()
+            _draw_chart(canvas, grid, chart, specifications, style, text, coloured)
+            if specifications.limits:
+                search = searches.get(chart) or search_rho(
+                    chart._problem, specifications
+                )
+                shade_where_met(rho_axes, chart, search.intervals, style)
+            hatch_where_unstable(rho_axes, chart, style)
+
         # The first panel gets its legend from `finish`.
         if canvas.has_legend:
-            for axes in _rho_axes(canvas, grid)[1:]:
-                canvas.add_legend(axes, LegendPlace.ABOVE, **legend)
-        default_title = titled("Design chart", names)
-        return canvas.finish(title, default_title, LegendPlace.ABOVE, **legend)
+            for axes in rho_axes[1:]:
+                canvas.add_legend(axes, LegendPlace.ABOVE)
+        plot = canvas.finish(title, titled("Design chart", names), LegendPlace.ABOVE)
+        trade_off = canvas.axes[grid.place(len(grid.panels))]
+        ViewFollower(trade_off, partial(_label_trade_off, trade_off, canvas.kept))
+        return plot
 
 
 def _rho_axes(canvas: Canvas, grid: ChartGrid) -> list[Axes]:
@@ -170,19 +210,17 @@ def _draw_chart(
     grid: ChartGrid,
     chart: DesignChart,
     specifications: Specifications,
+    style: dict[str, Any],
     label: str | None,
+    coloured: bool,
 ) -> None:
-    style = canvas.next_style()
     for index, panel in enumerate(grid.panels):
         if is_measured(panel, specifications):
-            _draw_panel(canvas, grid, index, chart, specifications, style)
+            _draw_panel(canvas, grid, index, chart, specifications, style, coloured)
     _draw_trade_off(canvas, grid, chart, style)
     # An empty line stands for the system in the legend.
     (handle,) = canvas.ax.plot([], [], **style, label=label)
     canvas.register(chart.sysname, handle)
-    if specifications.limits:
-        _shade_where_met(_rho_axes(canvas, grid), chart, specifications, style)
-    _hatch_where_unstable(_rho_axes(canvas, grid), chart, style)
 
 
 def _curves(
@@ -230,15 +268,22 @@ def _draw_panel(
     chart: DesignChart,
     specifications: Specifications,
     style: dict[str, Any],
+    coloured: bool,
 ) -> None:
     """Draw the curves of one panel against rho, each with its limit."""
     panel = grid.panels[index]
     ax = canvas.axes[grid.place(index)]
-    by_metric = [_curves(panel, x, chart, specifications) for x in panel.quantities]
-    for k, curve in enumerate(chain.from_iterable(by_metric)):
+    curves = [
+        curve
+        for quantity in panel.quantities
+        for curve in _curves(panel, quantity, chart, specifications)
+    ]
+    for k, curve in enumerate(curves):
         properties = dict(style)
         if curve.name:
             properties["linestyle"] = DASHES[k % len(DASHES)]
+        if curve.name and coloured:
+            properties["color"] = signal_colour(k)
         if k >= len(DASHES):
             # The dashes repeat from here on, so the width tells the curves apart.
             properties["linewidth"] = 0.8
@@ -251,11 +296,11 @@ def _draw_panel(
                 color="C3",
                 linewidth=1.0,
                 linestyle=properties["linestyle"],
-                label="limit" if index == 0 else None,
             )
+    if any(np.isfinite(curve.limit) for curve in curves):
+        ax.plot([], [], color="C3", linewidth=1.0, label="limit")
 
-    # The last metric decides for the whole panel.
-    is_empty = all(np.isnan(curve.values).all() for curve in by_metric[-1])
+    is_empty = all(np.isnan(curve.values).all() for curve in curves)
     if is_empty and chart.stable.any() and not ax.texts:
         ax.text(
             0.5,
@@ -273,93 +318,57 @@ def _set_scales(ax: Axes, panel: Panel, is_empty: bool) -> None:
     has_data = not is_empty or ax.get_yscale() == "log"
     yscale = panel.scale if has_data else "linear"
     ax.set(xscale="log", yscale=yscale, ylabel=panel.label, xlabel=r"$\rho$")
-    low, high = ax.get_ylim()
-    if yscale == "log" and high < 100 * low:
-        # The labels that matplotlib gives the minor ticks would run into each other.
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ax.yaxis.set_major_formatter("{x:g}")
-        ax.yaxis.set_minor_formatter(NullFormatter())
     if panel.scale == "linear":
         ax.set_ylim(0, max(1.15 * ax.dataLim.y1, 1))
+    _thin_ticks(ax)
+    if not has_data:
+        ax.set_yticks([])
 
 
 def _draw_trade_off(
     canvas: Canvas, grid: ChartGrid, chart: DesignChart, style: dict[str, Any]
 ) -> None:
-    """Draw state cost against input cost, and name rho at both ends and in the middle."""
+    """Draw state cost against input cost, with dots at both ends and in the middle."""
     row, column = grid.place(len(grid.panels))
     ax = canvas.axes[row, column]
     order = np.argsort(chart.rho)
-    rho = chart.rho[order]
     x = chart.input_cost[order]
     y = chart.state_cost[order]
     canvas.record(ax.plot(x, y, **style), row, column)
     scale = "log" if min(x.min(), y.min()) > 0 else "linear"
     ax.set(xscale=scale, yscale=scale, xlabel="Input cost", ylabel="State cost")
+    # The margins leave room for the labels at the ends.
+    ax.margins(0.05, 0.2)
+    _thin_ticks(ax)
 
-    last = len(rho) - 1
-    middle = last // 2
-    positions = np.log(x) if scale == "log" else x
-    room = np.abs(positions[[0, last]] - positions[middle]).min()
-    has_room = room >= LABEL_SPACING * np.ptp(positions)
-    for k in sorted({0, middle, last} if has_room else {0, last}):
-        ax.plot(x[k], y[k], **markers(style, "o", 3, filled=True))
-        # The curve runs from the lower right to the upper left. The texts stay inside.
-        place: dict[str, Any]
-        if k == 0:
-            place = {"xytext": (-4, 6), "ha": "right", "va": "bottom"}
-        elif k == last:
-            place = {"xytext": (6, 0), "ha": "left", "va": "top"}
+    marked = sorted({0, (len(order) - 1) // 2, len(order) - 1})
+    ax.plot(x[marked], y[marked], **markers(style, "o", 3, filled=True))
+    for k in marked:
+        point = complex(x[k], y[k])
+        canvas.kept.append(_Dot(point, chart.rho[order[k]], style["color"]))
+
+
+def _label_trade_off(ax: Axes, dots: list[_Dot]) -> None:
+    """Give the rho of each dot that has room for it."""
+    remove_artists(ax, MARK_ID)
+    placer = LabelPlacer(ax)
+    points = np.array([dot.point for dot in dots])
+    for point, rho, color in dots:
+        placer.beside(point, f"ρ = {rho:.3g}", color, points)
+
+
+def _thin_ticks(ax: Axes) -> None:
+    """Give each logarithmic axis a few labels, which cannot run into each other."""
+    ax.minorticks_off()
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() != "log":
+            continue
+        low, high = axis.get_view_interval()
+        if high < NARROW_RANGE * low:
+            axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        elif high < WIDE_RANGE * low:
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
         else:
-            place = {"xytext": (4, 4), "ha": "left", "va": "bottom"}
-        ax.annotate(
-            f"ρ = {rho[k]:.3g}",
-            (x[k], y[k]),
-            textcoords="offset points",
-            fontsize="x-small",
-            **place,
-        )
-
-
-def _shade_where_met(
-    rho_axes: list[Axes],
-    chart: DesignChart,
-    specifications: Specifications,
-    style: dict[str, Any],
-) -> None:
-    """Shade the values of rho that meet all specifications, as `find_rho` gives them."""
-    in_view = [(chart.rho.min(), chart.rho.max())]
-    intervals = overlap(search_rho(chart._problem, specifications), in_view)
-    for ax in rho_axes:
-        for low, high in intervals:
-            text = f"all met, {low:.3g} to {high:.3g}" if ax is rho_axes[0] else None
-            ax.axvspan(
-                low, high, color=style["color"], alpha=0.15, linewidth=0, label=text
-            )
-    if not intervals:
-        rho_axes[0].plot([], [], linestyle="none", label="no ρ here meets all")
-
-
-def _hatch_where_unstable(
-    rho_axes: list[Axes], chart: DesignChart, style: dict[str, Any]
-) -> None:
-    """Hatch each rho that is unstable on a model, to halfway to its neighbours."""
-    order = np.argsort(chart.rho)
-    rho = chart.rho[order]
-    edges = np.concatenate([rho[:1], np.sqrt(rho[:-1]) * np.sqrt(rho[1:]), rho[-1:]])
-    is_unstable = np.pad(~chart.stable[order], 1)
-    intervals = edges[np.flatnonzero(np.diff(is_unstable))].reshape(-1, 2)
-    models = chart._scenarios.models
-    where = plain(models[0].label) if len(models) == 1 else "a model"
-    for ax in rho_axes:
-        for low, high in intervals:
-            ax.axvspan(
-                low,
-                high,
-                facecolor="none",
-                edgecolor=style["color"],
-                alpha=0.4,
-                hatch="xx",
-                linewidth=0.5,
-                label=f"unstable on {where}" if ax is rho_axes[0] else None,
-            )
+            axis.set_major_locator(LogLocator())
+        is_wide = high >= WIDE_RANGE * low
+        axis.set_major_formatter(LogFormatterSciNotation() if is_wide else "{x:g}")

@@ -47,6 +47,16 @@ class Responses(NamedTuple):
         return len(scenarios.run_names) == len(scenarios.step)
 
     @property
+    def is_one_step(self) -> bool:
+        """Whether one output, one control and the step of that output tell it all."""
+        plant = self.experiment.plant
+        signals = np.vstack([plant.outputs.rows, plant.tracked.rows])
+        has_one_output = len(np.unique(signals, axis=0)) == 1
+        limits_state = any(result.name == "max_state" for result in self.results)
+        is_single_loop = has_one_output and plant.model.m == 1
+        return self.has_only_steps and is_single_loop and not limits_state
+
+    @property
     def stable(self) -> dict[int, Evaluation]:
         """The evaluations that have responses, by the number of their model."""
         return {k: x for k, x in enumerate(self.evaluations) if x.stable}
@@ -81,9 +91,9 @@ def own_steps(evaluation: Evaluation, end: float) -> Series:
     return series._replace(values=series.values.diagonal(axis1=1, axis2=2))
 
 
-def in_worst_run(series: Series, runs: slice) -> Series:
-    """Return each signal in that of some runs where it is largest, as (times, signals)."""
-    values = series.values[:, runs]
+def in_worst_run(series: Series) -> Series:
+    """Return each signal in the run where it is largest, as (times, signals)."""
+    values = series.values
     worst = np.abs(values).max(axis=0).argmax(axis=0)
     return series._replace(values=values[:, worst, np.arange(len(worst))])
 

@@ -13,7 +13,7 @@ from ...performance.metrics import metric_of
 from ...performance.obstacles import SETTLING_BAND
 from ...performance.scenarios import Experiment, Scenarios
 from ...performance.specifications import Result
-from ..common.style import ink, plain
+from ..common.style import ink
 from .evaluated import DEADLINES, Responses
 from .signals import Signal, signal_of
 
@@ -32,10 +32,10 @@ def result_style(met: bool) -> dict[str, Any]:
     }
 
 
-def result_text(result: Result) -> str:
+def result_words(result: Result) -> str:
     """Return one specification, and how it came out."""
     outcome = "met" if result.met else "MISSED"
-    return plain(f"{result.label} {result.wanted}: {result.value:.3g}, {outcome}")
+    return f"{result.label} {result.wanted}: {result.value:.3g}, {outcome}"
 
 
 def limited_signal(result: Result, experiment: Experiment) -> Signal | None:
@@ -99,23 +99,4 @@ def draw_step_limits(output: Axes, effort: Axes, responses: Responses) -> list[L
         subject = metric_of(result.name, scenarios).subject
         if subject in panels:
             lines += draw_limit(panels[subject], result, scenarios)
-    return lines
-
-
-def draw_recovery_limits(
-    output: Axes, effort: Axes, responses: Responses
-) -> list[Line2D]:
-    """Draw the limits on the outputs and the controls, in the runs that are no steps."""
-    experiment = responses.experiment
-    run = experiment.scenarios.recovery_runs.start
-    panels = {Subject.OUTPUTS: output, Subject.INPUTS: effort}
-    lines = []
-    for result in responses.results:
-        signal = limited_signal(result, experiment)
-        if (
-            signal
-            and signal.subject in panels
-            and holds_in_run(result, experiment, run)
-        ):
-            lines += draw_limit(panels[signal.subject], result, experiment.scenarios)
     return lines

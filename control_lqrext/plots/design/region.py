@@ -21,7 +21,16 @@ from ...intake.types import PerSignal, Weight
 from ...loop.recovery import ClippedLoop, Fate
 from ...numerics.linalg.arrays import Array
 from ...numerics.tolerances import TINY
-from ..common.arguments import AxesLike, Label, Plottable, Title, as_list, gather
+from ..common.arguments import (
+    AxesLike,
+    AxisLimits,
+    Label,
+    Limits,
+    Plottable,
+    Title,
+    as_list,
+    gather,
+)
 from ..common.captions import labels_for, legend_label, titled
 from ..common.figure import LegendPlace, open_canvas
 from ..common.style import LineStyle, ink, paper, plain
@@ -60,6 +69,8 @@ def saturation_region_plot(
     Qy: Weight = None,
     dt: float | None = None,
     states: Sequence[str | int] | None = None,
+    xlim: Limits = None,
+    ylim: Limits = None,
     ax: AxesLike = None,
     label: Label = None,
     title: Title = None,
@@ -82,6 +93,8 @@ def saturation_region_plot(
     states : pair of str or int, optional
         The states along the two axes; by default the first two. With only one, the
         vertical axis shows the clipped inputs.
+    xlim, ylim : (float, float), optional
+        The limits, within which the starts are simulated.
     ax, label, title, rcParams, **line
         The :ref:`keywords of every plot <plot-keywords>`.
 
@@ -107,18 +120,23 @@ def saturation_region_plot(
         raise LqrError("one of the plants has a single state: pass states=[0]")
     names = [region.sysname for region in regions]
     kind = ("saturation region", *slices[0].indices)
+    given = AxisLimits.of(xlim, ylim)
     with open_canvas(kind, ax, rcParams, line) as canvas:
         canvas.kept.extend(part.view() for part in slices)
-        view = np.max(canvas.kept, axis=0)
+        half_widths = np.max(canvas.kept, axis=0)
+        # A row for each state, with the two ends of its axis.
+        ends = np.array([own or (-x, x) for own, x in zip(given, half_widths)])
+        view = np.abs(ends).max(axis=1)
         for part, text in zip(slices, labels_for(label, names)):
             style = {"linewidth": 2} | canvas.next_style()
             draw = _draw_plane if len(view) == 2 else _draw_line
             lines = draw(canvas.ax, part, view, style, text)
             canvas.record(lines)
-            _shade(canvas.ax, part, view, style, text)
-        _label_axes(canvas.ax, slices[0], view)
+            _shade(canvas.ax, part, ends, style, text)
+        _label_axes(canvas.ax, slices[0], ends)
+        canvas.ax.set_ylim(given.ylim, auto=None)
         return canvas.finish(
-            title, titled("Saturation region", names), LegendPlace.ABOVE
+            title, titled("Saturation region", names), LegendPlace.BELOW
         )
 
 
@@ -259,15 +277,15 @@ def _draw_line(
 
 
 def _shade(
-    ax: Axes, part: _Slice, view: Array, style: LineStyle, label: str | None
+    ax: Axes, part: _Slice, ends: Array, style: LineStyle, label: str | None
 ) -> None:
-    """Tint the starts that recover, and hatch those that diverge."""
-    if len(view) == 2:
-        x, y = np.linspace(-view, view, PLANE_POINTS).T
+    """Tint the starts between the `ends` that recover, and hatch those that diverge."""
+    if len(ends) == 2:
+        x, y = np.linspace(ends[:, 0], ends[:, 1], PLANE_POINTS).T
         fates = part.fates_on_grid(np.stack(np.meshgrid(x, y), axis=-1))
         transform = ax.transData
     else:
-        x = np.linspace(-view[0], view[0], LINE_POINTS)
+        x = np.linspace(ends[0, 0], ends[0, 1], LINE_POINTS)
         y = np.array([0.0, 1.0])
         fates = np.tile(part.fates(x[:, None]), (2, 1))
         transform = ax.get_xaxis_transform()
@@ -308,13 +326,13 @@ def _shade(
             ax.dataLim.set(limits)
 
 
-def _label_axes(ax: Axes, part: _Slice, view: Array) -> None:
+def _label_axes(ax: Axes, part: _Slice, ends: Array) -> None:
     text = plain(part.names[0])
-    if len(part.region.states) > len(view):
+    if len(part.region.states) > len(ends):
         text += "\n(a slice: all other states start at zero)"
-    ax.set(xlim=(-view[0], view[0]), xlabel=text)
-    if len(view) == 2:
-        ax.set(ylim=(-view[1], view[1]), ylabel=plain(part.names[1]))
+    ax.set(xlim=ends[0], xlabel=text)
+    if len(ends) == 2:
+        ax.set(ylim=ends[1], ylabel=plain(part.names[1]))
     else:
         ax.set_ylabel("Input")
         ax.autoscale(axis="y")

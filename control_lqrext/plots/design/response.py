@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import control
+import numpy as np
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from ...design.keywords import (
@@ -22,13 +24,32 @@ from ...intake.types import PerSignal, Weight
 from ...performance.specifications import specifications_in
 from ..common.arguments import AxesLike, Label, Plottable, Title, gather
 from ..common.captions import labels_for, titled
-from ..common.figure import Canvas, LegendPlace, kind_in_use, open_canvas
+from ..common.figure import (
+    Canvas,
+    LegendPlace,
+    kind_in_use,
+    line_lists,
+    open_canvas,
+    panels_with,
+)
 from ..common.style import ink
 from .arguments import as_tuned
 from .evaluated import Responses, responses_of
 from .run_grid import RunGrid, grid_for
+from .run_legend import fit_figure
 from .run_panels import RunPanels
 from .step_panels import draw_steps
+
+# The width and the height in inches of the two panels of a single loop.
+SIZE_OF_TWO_PANELS = (5.5, 4.8)
+
+
+class ResponsePlot(control.ControlPlot):
+    """The result of `lqr_design_plot`, whose `grid` has all its panels."""
+
+    def __init__(self, lines: Any, axes: Any, grid: control.ControlPlot) -> None:
+        super().__init__(lines, axes, grid.figure, legend=grid.legend)
+        self.grid = grid
 
 
 @takes_plant
@@ -50,15 +71,14 @@ def lqr_design_plot(
 ) -> control.ControlPlot:
     """Plot the responses of a design on all its models, with their limits.
 
-    A design whose runs are all steps gets two panels: each tracked output under its own
-    step, and each control under its worst. The band is that of settling. Dots mark the
-    peak and the settling time.
+    Every run is drawn on every output and every control, each in a panel with its own
+    scale. There is a column for each step, each `x0` and each `disturbance`. A state gets
+    a row too if it has a limit, or if a filter estimates it in a run that is no step. A
+    regulator without any run shows a typical one.
 
-    A design with runs from `x0` or a `disturbance` gets a grid, with a column for each run.
-    There is a row for each output and each control, and for each state that has a limit or
-    that a filter estimates. Each panel has its own scale, which leaves out a limit beyond
-    four times its peak. Dots mark the settling and the recovery times. A regulator without
-    any run shows a typical one.
+    The band is that of settling, and dots mark the settling and the recovery times. A limit
+    beyond four times the peak of its signal is only listed. The legend gives the metrics,
+    which are the worst over the models.
 
     Parameters
     ----------
@@ -80,14 +100,18 @@ def lqr_design_plot(
     gain_margin, phase_margin, delay_margin, max_sensitivity : float, optional
         The same, for the margins.
     ax, label, title, rcParams, **line
-        The :ref:`keywords of every plot <plot-keywords>`; `ax` is two axes, or as many as
-        the grid has.
+        The :ref:`keywords of every plot <plot-keywords>`; `ax` is as many axes as the grid
+        has. Steps alone also fit in two: each tracked output under its own step, above
+        each control under its worst.
 
     Returns
     -------
     control.ControlPlot
-        For each design, the `lines` of a panel are those on the nominal plant, those on
-        each further model, and then any estimate.
+        Its attribute ``grid`` is a `control.ControlPlot` with the `axes` and the `lines` of
+        every panel. The lines are those on the nominal plant, those on each further model,
+        and then any estimate. The result itself has the same, unless all runs are steps.
+        Then ``lines[0, 0]`` holds each tracked output under its own step, ``lines[1, 0]``
+        each control under its worst, and `axes` the panel of the first of each.
 
     Notes
     -----
@@ -119,7 +143,12 @@ def lqr_design_plot(
         raise LqrError("the closed loop is unstable, so it has no response to draw")
     labels = labels_for(label, [design.sysname for design in designs])
 
-    if all(responses.has_only_steps for responses in shown):
+    has_only_steps = all(responses.has_only_steps for responses in shown)
+    if ax is not None and isinstance(kind_in_use(ax), RunGrid):
+        # The two `axes` of an earlier plot of steps stand for its whole grid.
+        ax = panels_with(ax)
+    has_two_axes = ax is not None and np.array(ax, object).size == 2
+    if has_only_steps and (has_two_axes or all(x.is_one_step for x in shown)):
         with open_canvas("step", ax, rcParams, line, (2, 1)) as canvas:
             return _plot_steps(canvas, shown, labels, title)
     grid = grid_for(shown)
@@ -142,19 +171,13 @@ def _plot_steps(
     end = _end_of_time_axis(canvas, shown)
     for responses, label in zip(shown, labels):
         draw_steps(canvas, responses, end, label, canvas.is_new and len(shown) == 1)
-        canvas.kept.append(len(responses.evaluations))
     output_ax.set(ylabel="Output", xlim=(0, end))
     input_ax.set(ylabel="Input", xlabel="Time", xlim=(0, end))
     for ax in (output_ax, input_ax):
         ax.grid(True, color=ink(0.08))
-
-    # The curves and the entries of several models leave no corner free.
-    has_models = max(canvas.kept) > 1
-    place = LegendPlace.ABOVE if has_models else LegendPlace.INSIDE
-    if canvas.has_legend:
-        canvas.add_legend(input_ax, place, loc="best", fontsize="x-small")
-    default = titled("Step response", [x.design.sysname for x in shown])
-    return canvas.finish(title, default, place, loc="lower right", fontsize="x-small")
+    handles = fit_figure(canvas, *SIZE_OF_TWO_PANELS)
+    grid = _finish(canvas, shown, title, handles)
+    return ResponsePlot(grid.lines, grid.axes, grid)
 
 
 def _plot_runs(
@@ -167,8 +190,24 @@ def _plot_runs(
     panels = RunPanels(canvas, grid, _end_of_time_axis(canvas, shown))
     for responses, label in zip(shown, labels):
         panels.draw(responses, label, canvas.is_new and len(shown) == 1)
-    handles = panels.finish()
-    default = titled("Responses", [x.design.sysname for x in shown])
+    whole = _finish(canvas, shown, title, panels.finish())
+    if not all(responses.has_only_steps for responses in shown):
+        return ResponsePlot(whole.lines, whole.axes, whole)
+
+    # Whatever the grid, steps have the outputs in row 0 and the controls in row 1.
+    lines = line_lists((2, 1))
+    lines[0, 0] = panels.own_steps
+    lines[1, 0] = panels.largest_inputs
+    axes = [[group[0].axes if group else canvas.ax] for group in lines[:, 0]]
+    return ResponsePlot(lines, np.array(axes, object), whole)
+
+
+def _finish(
+    canvas: Canvas, shown: list[Responses], title: Title, handles: list[Line2D]
+) -> control.ControlPlot:
+    has_only_steps = all(responses.has_only_steps for responses in shown)
+    subject = "Step response" if has_only_steps else "Responses"
+    default = titled(subject, [responses.design.sysname for responses in shown])
     return canvas.finish(
         title, default, LegendPlace.BESIDE, handles=handles, fontsize="x-small"
     )

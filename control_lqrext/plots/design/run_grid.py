@@ -54,13 +54,15 @@ def wanted_signals(responses: Responses) -> list[Signal]:
     experiment = responses.experiment
     missed_first = sorted(responses.results, key=lambda result: result.met)
     limited = [limited_signal(result, experiment) for result in missed_first]
+    # Under a step, the nominal estimates are the states themselves.
+    estimated = {} if responses.has_only_steps else estimated_signals(experiment)
     return _unique(
         [
             *filter(None, limited),
             *signals_of(experiment, Subject.TRACKED),
             *signals_of(experiment, Subject.INPUTS),
             *signals_of(experiment, Subject.OUTPUTS),
-            *estimated_signals(experiment).values(),
+            *estimated.values(),
         ]
     )
 

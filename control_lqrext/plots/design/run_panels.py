@@ -11,7 +11,6 @@ from ...numerics.linalg.arrays import Array
 from ...performance.evaluation import Evaluation, Series
 from ...performance.metric import Subject
 from ...performance.metrics import METRICS
-from ..common.captions import legend_width
 from ..common.figure import Canvas
 from ..common.style import LineStyle, ink, markers, model_style, plain
 from .evaluated import Responses, drawstyle
@@ -20,11 +19,12 @@ from .run_grid import RunGrid, run_names
 from .run_legend import (
     Entry,
     Section,
-    legend_handles,
+    fit_figure,
     model_entries,
     note_entries,
     result_entries,
     rms_entries,
+    step_entries,
 )
 from .signals import Signal, estimates_of, series_of, signals_of
 
@@ -35,8 +35,6 @@ PANEL_WIDTH = 2.6
 PANEL_HEIGHT = 1.15
 # The titles and the labels take so many inches in each direction.
 FRAME = 1.0
-# A line of the legend is so many inches high.
-LINE_HEIGHT = 0.15
 # The title of a column and the name of a row are wrapped at so many characters.
 TITLE_WIDTH = 20
 NAME_WIDTH = 16
@@ -53,6 +51,10 @@ class RunPanels:
         self._canvas = canvas
         self._grid = grid
         self._end = end
+        #: The line of each tracked output under its own step, and that of each control in
+        #: the run where it is largest: by design, then by model, then by signal.
+        self.own_steps: list[Line2D] = []
+        self.largest_inputs: list[Line2D] = []
         if canvas.is_new:
             self._label_axes()
 
@@ -66,6 +68,7 @@ class RunPanels:
         for k, evaluation in responses.stable.items():
             self._draw_model(responses, evaluation, styles[k])
         entries = [
+            *step_entries(responses, self._grid),
             *model_entries(responses, styles),
             *self._draw_estimates(responses, _estimate_style(style, coloured)),
             *result_entries(responses),
@@ -78,16 +81,10 @@ class RunPanels:
     def finish(self) -> list[Line2D]:
         """Set the views and the size of the figure, and return the lines of the legend."""
         self._set_views()
-        handles = legend_handles(self._canvas.kept) if self._canvas.has_legend else []
-        labels = [str(handle.get_label()) for handle in handles]
         rows, columns = self._grid.shape
         width = np.clip(FRAME + columns * PANEL_WIDTH, *WIDTHS)
         height = np.clip(FRAME + rows * PANEL_HEIGHT, *HEIGHTS)
-        legend_height = LINE_HEIGHT * len("\n".join(labels).splitlines())
-        self._canvas.resize(
-            width + legend_width(labels), max(height, FRAME + legend_height)
-        )
-        return handles
+        return fit_figure(self._canvas, width, height)
 
     def _panels(
         self, responses: Responses, signal: Signal | None
@@ -100,12 +97,15 @@ class RunPanels:
 
     def _draw_series(
         self, responses: Responses, signal: Signal, series: Series, style: LineStyle
-    ) -> None:
+    ) -> dict[int, Line2D]:
+        """Draw a signal in each run that has a panel, and return the lines by run."""
         properties = {"drawstyle": drawstyle(series)} | style
+        by_run = {}
         for run, row, column in self._panels(responses, signal):
             ax = self._canvas.axes[row, column]
-            lines = ax.plot(series.times, series.values[:, run], **properties)
-            self._canvas.record(lines, row, column)
+            (by_run[run],) = ax.plot(series.times, series.values[:, run], **properties)
+            self._canvas.record([by_run[run]], row, column)
+        return by_run
 
     def _draw_model(
         self, responses: Responses, evaluation: Evaluation, style: LineStyle
@@ -113,8 +113,9 @@ class RunPanels:
         """Draw the signals on one model, with a dot where each has settled."""
         found = series_of(evaluation, list(self._grid.signals), self._end)
         settled = _settling_times(responses, evaluation)
+        lines = {}
         for signal, series in found.items():
-            self._draw_series(responses, signal, series, style)
+            lines[signal] = self._draw_series(responses, signal, series, style)
             for run, row, column in self._panels(responses, signal):
                 time = settled.get((signal, run), 0)
                 if 0 < time <= self._end:
@@ -122,10 +123,20 @@ class RunPanels:
                     dot = markers(style, "o", 3, filled=True)
                     self._canvas.axes[row, column].plot(time, value, **dot)
 
+        experiment = responses.experiment
+        for run, signal in enumerate(signals_of(experiment, Subject.TRACKED)):
+            if run in lines.get(signal, {}):
+                self.own_steps.append(lines[signal][run])
+        for signal in signals_of(experiment, Subject.INPUTS):
+            if lines.get(signal):
+                self.largest_inputs.append(max(lines[signal].values(), key=_peak))
+
     def _draw_estimates(self, responses: Responses, style: LineStyle) -> list[Entry]:
         """Draw the filter's estimates on the first model, and return their entry."""
         first = responses.evaluations[0]
-        estimates = estimates_of(first, self._end) if first.stable else {}
+        if not first.stable or responses.has_only_steps:
+            return []
+        estimates = estimates_of(first, self._end)
         for signal, series in estimates.items():
             self._draw_series(responses, signal, series, style)
         if estimates.keys().isdisjoint(self._grid.signals):
@@ -159,7 +170,7 @@ class RunPanels:
             ax.axhline(0, color=ink(0.55), linewidth=0.5, zorder=1)
             ax.grid(True, color=ink(0.08))
             ax.locator_params(axis="x", nbins=4)
-            ax.locator_params(axis="y", nbins=3)
+            ax.locator_params(axis="y", nbins=4, min_n_ticks=3)
             ax.tick_params(labelsize="x-small", labelbottom=row == len(axes) - 1)
             # With its power of ten in each label, a panel needs no room above it.
             ax.yaxis.set_major_formatter(_tick_label)
@@ -187,6 +198,10 @@ class RunPanels:
             ax.set_ylim(heights.min() - margin, heights.max() + margin)
         for ax in axes[0]:
             ax.set_xlim(0, self._end)
+
+
+def _peak(line: Line2D) -> float:
+    return float(np.abs(line.get_ydata()).max())
 
 
 def _curves(ax: Axes) -> Array:

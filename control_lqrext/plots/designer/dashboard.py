@@ -1,147 +1,132 @@
 """The panels of the designer, on one figure."""
 
-from matplotlib.artist import Artist
+from collections.abc import Callable
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...design.session import Choice
+from ...locus.lqr import LqrLocus
 from ..common.captions import legend_label
-from ..common.complex_plane import View
 from ..common.style import DASHES, LineStyle, model_style, plain
 from ..design.evaluated import Responses
-from ..margins.members import members_of
-from ..margins.nyquist import (
-    NEAR_CRITICAL,
-    draw_critical_point,
-    draw_loop,
-    draw_margins,
-)
-from .locus_panel import LocusPanel
-from .metrics_table import MetricsTable
-from .response_pair import ResponsePair
+from .blitting import Panel
+from .geometry import Geometry
+from .locus_panel import LocusPanels
+from .metrics_table import TablePanel, TableText, table_text
+from .nyquist_panel import NyquistPanel
+from .response_row import ResponseRow
 
-# Left, bottom, width and height, as parts of the room that the controls leave.
-PLACES = {
-    "locus": (0.08, 0.53, 0.4, 0.37),
-    "nyquist": (0.59, 0.53, 0.39, 0.37),
-    "response": (0.08, 0.295, 0.36, 0.16),
-    "effort": (0.08, 0.12, 0.36, 0.16),
-    "margins": (0.59, 0.06, 0.39, 0.4),
-}
-# With steps and disturbances, the steps stand left of the other runs.
-PLACES_OF_TWO_PAIRS = {
-    "response": (0.295, 0.295, 0.155, 0.16),
-    "effort": (0.295, 0.12, 0.155, 0.16),
-    "step response": (0.08, 0.295, 0.155, 0.16),
-    "step effort": (0.08, 0.12, 0.155, 0.16),
-}
-# The models are named in one line at this height, below the title.
-MODEL_LEGEND_HEIGHT = 0.947
+# The planes divide their row at these parts of its width.
+PLANE_EDGES = (0.4, 0.7)
+# Left, top, right and bottom margins in pixels. Only the first plane names its y-axis.
+FIRST_PLANE_MARGINS = (60, 20, 8, 36)
+PLANE_MARGINS = (44, 20, 9, 36)
+TABLE_MARGINS = (4, 4, 6, 0)
 
 
 class Dashboard:
-    """The locus, the Nyquist curve, the responses and the metrics of a choice.
+    """The locus, the Nyquist curve, the responses and the table of a choice.
 
-    The panels take the part `width` of the figure, from the left. The runs from x0 and
-    from disturbances take the place of the steps; but with disturbances, the steps get
-    panels of their own.
+    `picture` lists all panels but the `table`, and `axes` has the axes of all by name.
     """
 
     def __init__(
-        self, figure: Figure, width: float, choice: Choice, style: LineStyle
+        self,
+        figure: Figure,
+        geometry: Geometry,
+        choice: Choice,
+        locus: LqrLocus,
+        style: LineStyle,
+        on_pick: Callable[[float], None],
     ) -> None:
-        self._style = {"color": "C0", "linestyle": "-"} | style
-        responses = _responses(choice)
-        scenarios = choice.design._scenarios
-        has_two_pairs = scenarios.step.size > 0 and scenarios.disturbed.size > 0
-        places = PLACES | PLACES_OF_TWO_PAIRS if has_two_pairs else PLACES
-        self.axes: dict[str, Axes] = {
-            name: figure.add_axes((x * width, y, w * width, h))
-            for name, (x, y, w, h) in places.items()
-        }
-        self.locus_panel = LocusPanel(self.axes["locus"], style)
-
-        nyquist = self.axes["nyquist"]
-        if scenarios.observer is not None:
-            nyquist.set_title("Nyquist curve with the filter")
-        elif scenarios.models:
-            nyquist.set_title("Nyquist curves, and the nominal disk")
-        else:
-            nyquist.set_title("Nyquist curve and forbidden disk")
-        draw_critical_point(nyquist)
-        View.about(NEAR_CRITICAL).show(nyquist)
-        # These are drawn anew for each choice.
-        self._nyquist_artists: list[Artist] = []
-
-        self._pairs = self._add_pairs(responses)
-        self._table = MetricsTable(self.axes["margins"], choice)
-        if scenarios.models:
-            self._name_models(figure, width, choice)
-
-    def _add_pairs(self, responses: Responses) -> list[ResponsePair]:
-        main = (self.axes["response"], self.axes["effort"])
-        if "step response" not in self.axes:
-            return [ResponsePair(*main, responses, responses.has_only_steps)]
-        of_steps = (self.axes["step response"], self.axes["step effort"])
-        return [
-            ResponsePair(*of_steps, responses, shows_steps=True, has_legend=False),
-            ResponsePair(*main, responses, shows_steps=False, has_labels=False),
-        ]
-
-    def _model_style(self, model: int) -> LineStyle:
-        """Return the markers of a model's responses, with its Nyquist curve's dashes."""
-        if model == 0:
-            return self._style
-        dashes = {"linestyle": DASHES[model % len(DASHES)], "linewidth": 1.1}
-        return model_style(self._style, model, coloured=True) | dashes
-
-    def _name_models(self, figure: Figure, width: float, choice: Choice) -> None:
-        labels = [legend_label(plain(x.experiment.label)) for x in choice.evaluations]
-        figure.legend(
-            handles=[
-                Line2D([], [], **self._model_style(model), label=label)
-                for model, label in enumerate(labels)
-            ],
-            loc="center",
-            bbox_to_anchor=(width / 2, MODEL_LEGEND_HEIGHT),
-            ncols=len(labels),
-            fontsize="x-small",
-            frameon=False,
-            handlelength=3.5,
+        style = {"color": "C0", "linestyle": "-"} | style
+        styles = [_model_style(style, k) for k in range(len(choice.evaluations))]
+        close, wide, nyquist = _add_planes(figure, geometry)
+        self.locus_panel = LocusPanels(close, wide, locus, style, on_pick)
+        # A figure without a manager is only an image, which takes no clicks.
+        takes_clicks = figure.canvas.manager is not None
+        close.ax.set_title(
+            "Dominant poles" + (": click a branch" if takes_clicks else "")
+        )
+        wide.ax.set_title("All poles")
+        has_filter = choice.design._scenarios.observer is not None
+        self._nyquist = NyquistPanel(nyquist, styles, has_filter)
+        self._responses = ResponseRow(figure, geometry, _responses(choice))
+        self.table = TablePanel(
+            geometry.add_axes(figure, geometry.table.shrunk(*TABLE_MARGINS)),
+            geometry.region(figure, geometry.table),
+            table_text(choice, ""),
         )
 
-    def show(self, choice: Choice, note: str) -> None:
-        """Draw all that follows from a choice, and a note below the metrics."""
-        self.locus_panel.mark(choice.regulator_poles, choice.filter_poles)
-        self._show_loops(choice)
-        for pair in self._pairs:
-            pair.show(_responses(choice))
-        self._table.show(choice, note)
+        planes = {"locus": close, "all poles": wide, "nyquist": nyquist}
+        named: dict[str, Panel] = {**planes, **self._responses.panels}
+        self.picture = list(named.values())
+        self.axes = {name: x.ax for name, x in named.items()} | {
+            "margins": self.table.ax
+        }
+        for panel in self.picture:
+            _set_small_type(panel.ax)
+        if len(styles) > 1:
+            _name_models(figure, geometry, choice, styles)
 
-    def _show_loops(self, choice: Choice) -> None:
-        """Draw the loop on each model, each with its own margins."""
-        for artist in self._nyquist_artists:
-            artist.remove()
-        self._nyquist_artists = []
-        ax = self.axes["nyquist"]
-        for model, (margins, *_) in enumerate(members_of([choice.margins])):
-            style = self._model_style(model)
-            if model > 0:
-                # On a Nyquist curve, markers stand for the margins.
-                style |= {"marker": "none", "markevery": None}
-            lines, arrows = draw_loop(ax, margins, style)
-            disk_and_points = draw_margins(ax, margins, style, explained=False)
-            self._nyquist_artists += [*disk_and_points, *lines, *arrows]
+    def show(self, choice: Choice, table: TableText) -> None:
+        """Draw all that follows from a choice, but for the branches of the locus."""
+        self.locus_panel.show_poles(choice)
+        self._nyquist.show(choice)
+        self._responses.show(_responses(choice))
+        self.table.show(table)
 
-    def moving_artists(self) -> list[Artist]:
-        """Return what changes with every choice, in the order in which it is drawn."""
-        return [
-            *self.locus_panel.marks,
-            *(artist for pair in self._pairs for artist in pair.moving_artists),
-            *self._nyquist_artists,
-            *self._table.moving_artists,
-        ]
+
+def _add_planes(figure: Figure, geometry: Geometry) -> list[Panel]:
+    """Add the close view of the locus, its wide view, and the plane of the loop."""
+    first, second = PLANE_EDGES
+    boxes = [
+        geometry.planes.column(*x) for x in ((0, first), (first, second), (second, 1))
+    ]
+    close = boxes[0].shrunk(*FIRST_PLANE_MARGINS)
+    wide, nyquist = (box.shrunk(*PLANE_MARGINS) for box in boxes[1:])
+    close_ax = geometry.add_axes(figure, close)
+    # As a child of the close view, the wide one is found from `axes["locus"]` too.
+    wide_ax = close_ax.inset_axes(geometry.bounds(wide), transform=figure.transFigure)
+    wide_ax.set_position(geometry.bounds(wide))
+    axes = [close_ax, wide_ax, geometry.add_axes(figure, nyquist)]
+    return [Panel(ax, geometry.region(figure, box)) for ax, box in zip(axes, boxes)]
+
+
+def _set_small_type(ax: Axes) -> None:
+    ax.tick_params(labelsize="x-small", pad=2, length=3)
+    # A fixed place spares matplotlib from measuring every tick label in each drawing.
+    ax.set_title(ax.get_title(), y=1, pad=4, size="small")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_fontsize("x-small")
+        axis.labelpad = 2
+        axis.get_offset_text().set_fontsize("x-small")
+
+
+def _model_style(style: LineStyle, model: int) -> LineStyle:
+    """Return the markers of a model's responses, with its Nyquist curve's dashes."""
+    if model == 0:
+        return style
+    dashes = {"linestyle": DASHES[model % len(DASHES)], "linewidth": 1.1}
+    return model_style(style, model, coloured=True) | dashes
+
+
+def _name_models(
+    figure: Figure, geometry: Geometry, choice: Choice, styles: list[LineStyle]
+) -> None:
+    labels = [legend_label(plain(x.experiment.label)) for x in choice.evaluations]
+    figure.legend(
+        handles=[Line2D([], [], **x, label=label) for x, label in zip(styles, labels)],
+        loc="center",
+        bbox_to_anchor=geometry.centre(geometry.models),
+        ncols=len(labels),
+        fontsize="x-small",
+        frameon=False,
+        borderpad=0,
+        handlelength=3.5,
+    )
 
 
 def _responses(choice: Choice) -> Responses:

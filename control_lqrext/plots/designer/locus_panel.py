@@ -1,111 +1,150 @@
-"""The panel of the designer that shows the locus, and the chosen poles on it."""
+"""The panels of the designer that show the locus, and the present poles on it."""
 
 from collections.abc import Callable
 
-import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ...design.session import Choice
 from ...locus.drawing_plane import LocusInPlane
 from ...locus.lqr import LqrLocus
 from ...numerics.linalg.arrays import Array
-from ..common.complex_plane import View
-from ..common.figure import Canvas, insets
+from ..common.complex_plane import MARK_ID, View, draw_box, remove_artists
 from ..common.style import LineStyle, ink, markers
-from ..locus.layout import LocusLayout, draw_loci, set_views
+from ..locus.framing import dominant_poles_near, outline, view_of_points
+from ..locus.grid import draw_grid
+from ..locus.panel import DrawnLocus, draw_locus, draw_plane, mark_view
 from ..locus.picking import on_click
+from .blitting import Panel
+from .views import aspect_of, follow
 
-# There is no room for an inset beside the panel.
-LAYOUT = LocusLayout(inset_inside=True)
-# Poles up to this many times as fast as the slowest must show in the main view.
+# Poles up to this many times as fast as the slowest must show in the close view.
 SLOW_POLE_RATIO = 2
+# A new view has room for poles that are this many times as fast as the present ones.
+ROOM = 1.6
 
 
-class LocusPanel:
-    """A locus that answers clicks, in views that widen to hold the marked poles."""
+class LocusPanels:
+    """The dominant poles in the `close` panel, and all poles in the `wide` one.
 
-    def __init__(self, ax: Axes, style: LineStyle) -> None:
-        self._ax = ax
-        self._style = style
-        self._click_connection: int | None = None
-        self.marks: list[Line2D] = []
+    While a weight is dragged, the branches are those of a rough locus. Their ends, dots and
+    arrows are left out until `show_details` gets the whole one.
+    """
 
-    def draw(
-        self, locus: LqrLocus, rho: float, on_pick: Callable[[float], None]
+    def __init__(
+        self,
+        close: Panel,
+        wide: Panel,
+        locus: LqrLocus,
+        style: LineStyle,
+        on_pick: Callable[[float], None],
     ) -> None:
-        """Draw a new locus, framed about one rho; `on_pick` gets the rho of a click."""
-        ax = self._ax
-        ax.clear()
-        self.marks = []
-        in_plane = LocusInPlane(locus)
-        self._time = in_plane.time
-        self._canvas = Canvas("locus", ax, (1, 1), self._style)
-        draw_loci(self._canvas, [in_plane], [None], LAYOUT, rho)
-        # A figure without a manager is only an image, which takes no clicks.
-        takes_clicks = ax.figure.canvas.manager is not None
-        ax.set_title("Locus: click on a branch" if takes_clicks else "Locus")
-        # Ticks are made as they are drawn, which may be outside the style.
-        ax.tick_params(labelsize=matplotlib.rcParams["xtick.labelsize"])
+        self._panels = (close, wide)
+        self._style = style
+        self._locus = LocusInPlane(locus)
+        self._outline = outline(self._locus)
+        self._has_details = False
+        self._box: list[Artist] = []
+        self._lines = []
+        for panel in self._panels:
+            draw_plane(panel.ax, self._locus)
+            self._lines.append(draw_locus(panel.ax, DrawnLocus(self._locus, style)))
+        wide.ax.set_ylabel("")
 
-        if self._click_connection is not None:
-            ax.figure.canvas.mpl_disconnect(self._click_connection)
-        self._click_connection = on_click(ax, in_plane, lambda value, _: on_pick(value))
+        #: The present poles in each panel, and then those of the filter in each.
+        self.marks = [
+            *(_add_marks(x.ax, "s", filled=True) for x in self._panels),
+            *(_add_marks(x.ax, "D", filled=False) for x in self._panels),
+        ]
+        on_click(
+            [close.ax, wide.ax], lambda: [self._locus], lambda _, rho, __: on_pick(rho)
+        )
 
-    def mark(self, poles: Array, filter_poles: Array) -> None:
-        """Mark these poles, in place of those before.
+    def show_branches(self, locus: LqrLocus) -> None:
+        """Replace the branches by those of a rough or a whole locus."""
+        self._locus = LocusInPlane(locus)
+        self._drop_details()
+        # The ends take longer to compute than all of a rough locus.
+        ends = self._locus.ends if self._locus.is_whole else np.empty(0, complex)
+        for lines in self._lines:
+            lines.ends[0].set_data(ends.real, ends.imag)
+            for line, z in zip(lines.branches, self._locus.loci.T):
+                line.set_data(z.real, z.imag)
+        if self._locus.is_whole:
+            self._outline = outline(self._locus)
 
-        Those of a filter are hollow. They are not on the locus, and do not widen its view.
+    def show_poles(self, choice: Choice) -> None:
+        """Mark the poles of a choice, in views that hold them.
+
+        Those of a filter are hollow. They are not on the locus, and are sure to show only
+        in the wide view.
         """
-        for old_mark in self.marks:
-            old_mark.remove()
-        self._bring_into_view(poles)
-        self.marks = []
-        for ax in (self._ax, *insets(self._ax)):
-            self.marks += ax.plot(
-                poles.real,
-                poles.imag,
-                "s",
-                color=ink(),
-                markersize=5 if ax is self._ax else 3,
-                zorder=6,
-                scalex=False,
-                scaley=False,
-            )
-        if filter_poles.size:
-            self.marks += self._ax.plot(
-                filter_poles.real,
-                filter_poles.imag,
-                **markers({"color": ink()}, "D", 4),
-                scalex=False,
-                scaley=False,
-            )
+        poles = choice.regulator_poles
+        for mark, z in zip(self.marks, [poles] * 2 + [choice.filter_poles] * 2):
+            mark.set_data(z.real, z.imag)
 
-    def _bring_into_view(self, poles: Array) -> None:
-        """Have the slow poles show in the main view, and each pole in it or the inset."""
-        speeds = abs(poles - self._time.dc_point)
+        dc_point = self._locus.time.dc_point
+        speeds = np.abs(poles - dc_point)
         slow_poles = poles[speeds <= SLOW_POLE_RATIO * speeds.min()]
-        view = View.of(self._ax)
-        visible = view.holds(poles)
-        inset_view = None
-        for inset in insets(self._ax):
-            inset_view = View.of(inset)
-            visible |= inset_view.holds(poles)
-        if visible.all() and view.holds(slow_poles).all():
-            return
+        dominant = dominant_poles_near(self._locus, choice.rho)
+        # The present poles of the branches that dominate are no faster than these.
+        reach = np.abs(np.append(dominant, slow_poles) - dc_point).max()
+        close_poles = poles[speeds <= reach]
+        self._frame(0, close_poles, dominant)
+        close, wide = self._panels
+        self._frame(
+            1, choice.design.poles, np.append(self._outline, View.of(close.ax).corners)
+        )
 
-        if inset_view is not None and inset_view.width > view.width:
-            # The inset is an overview, and takes the fast poles.
-            view = self._widened(view, slow_poles)
-            inset_view = self._widened(inset_view, poles)
-        else:
-            view = self._widened(view, poles)
-        set_views(self._canvas, view, inset_view, LAYOUT)
+        for box in self._box:
+            box.remove()
+        self._box = draw_box(wide.ax, View.of(close.ax))
+        for i, (panel, lines) in enumerate(zip(self._panels, self._lines)):
+            panel.moving = [
+                *lines.branches,
+                *lines.ends,
+                *lines.starts,
+                *self.marks[i::2],
+            ]
+        wide.moving += self._box
 
-    def _widened(self, view: View, poles: Array) -> View:
-        """Return a view that holds the poles as well."""
-        if view.holds(poles).all():
-            return view
-        if self._time.discrete:
-            return view.joined(View.about(poles))
-        # A new view costs a full redraw, so leave room for the poles to move on.
-        return view.joined(View.about(2 * poles))
+    def _frame(self, index: int, poles: Array, context: Array) -> None:
+        """Keep the view of a panel if it suits the poles, or else frame their context."""
+        ax = self._panels[index].ax
+        time = self._locus.time
+        ahead = time.dc_point + ROOM * (poles - time.dc_point)
+        if time.discrete:
+            # No pole moves out of the unit circle.
+            ahead /= np.maximum(np.abs(ahead), 1)
+        points = np.concatenate([poles, ahead, context, [time.dc_point]])
+        wanted = view_of_points(points, [self._locus], aspect_of(ax))
+        if follow(ax, wanted, poles) and index == 0:
+            self._draw_grid_alone()
+
+    def _drop_details(self) -> None:
+        if self._has_details:
+            self._draw_grid_alone()
+
+    def _draw_grid_alone(self) -> None:
+        close, _ = self._panels
+        remove_artists(close.ax, MARK_ID)
+        draw_grid(close.ax, self._locus.time, None)
+        close.outdate()
+        self._has_details = False
+
+    def show_details(self) -> None:
+        """Add the dots, the arrows and the labels of the whole locus to the close view."""
+        if not self._has_details:
+            close, _ = self._panels
+            mark_view(close.ax, [DrawnLocus(self._locus, self._style)], grid=True)
+            close.outdate()
+            self._has_details = True
+
+
+def _add_marks(ax: Axes, marker: str, filled: bool) -> Line2D:
+    style = markers({"color": ink()}, marker, 4.5 if filled else 4, filled)
+    style["zorder"] = 6
+    (line,) = ax.plot([], [], **style)
+    return line

@@ -1,12 +1,14 @@
 """The interactive designer, which connects the controls, the session and the dashboard.
 
-A moved slider notes its value and asks the debouncer for an update. The update has the
-session design for the new values, the dashboard show that choice, and the blitter draw it.
+A moved slider notes its value and asks the pacer for a frame. For a frame, the session
+designs for the new values, the dashboard shows that choice, and the blitter draws it. That
+frame is a draft: the whole locus and its labels follow when the hand rests.
 """
 
 from __future__ import annotations
 
 import re
+import threading
 from collections.abc import Collection
 from importlib import import_module
 from importlib.util import find_spec
@@ -14,7 +16,6 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -27,25 +28,29 @@ from ...intake.calls import takes_plant
 from ...intake.matrices import as_rho
 from ...intake.plant import make_plant
 from ...intake.types import PlantLike, Weight
+from ...locus.lqr import LqrLocus
 from ...margins.lqr import LqrMargins
 from ...numerics.linalg.arrays import Array
 from ..common.arguments import Title, line_properties
 from ..common.captions import titled
+from ..common.following import BeforeDrawing
 from ..common.style import LineStyle, control_style
 from .blitting import Blitter
-from .controls import RHO_SLIDER, FigureControls, LogScale, NotebookControls
 from .dashboard import Dashboard
-from .debouncing import Debouncer
+from .figure_controls import FigureControls
+from .geometry import DPI, Geometry
+from .metrics_table import table_text
+from .notebook_controls import NotebookControls
+from .pacing import Pacer
+from .scales import RHO_SLIDER, LogScale, as_read
 
 # The sliders reach this many decades to either side of where they start.
 RHO_DECADES = 6
 WEIGHT_DECADES = 4
-# The figure has room for the sliders of this many weights.
-MAX_WEIGHT_SLIDERS = 22
-# The part of the width of the figure that those sliders leave to the panels.
-WIDTH_BESIDE_SLIDERS = 0.77
-# This many characters of an error message fit in the note below the metrics.
-MAX_REASON_LENGTH = 48
+# The screen has room for the sliders of this many weights.
+MAX_WEIGHT_SLIDERS = 24
+# This many characters of an error message fit in the note of the table.
+MAX_REASON_LENGTH = 42
 
 INACCURATE = "Rounding makes these figures doubtful."
 NOT_ALL_MET = "No weights were found that meet all."
@@ -60,16 +65,15 @@ class LqrTool(DefaultErrstate):
     figure : matplotlib.figure.Figure
         The picture.
     axes : dict of matplotlib.axes.Axes
-        The panels: "locus", "nyquist", "response", "effort", "margins" and "slider". With
-        both steps and disturbances, the steps are in "step response" and "step effort".
+        The panels: "locus", "all poles", "nyquist", "response", "effort", "margins" and
+        "slider". With both steps and other runs, the steps are in "step response" and
+        "step effort".
     slider : matplotlib.widgets.Slider
         The slider of rho, whose value is log10(rho).
     sliders : dict of matplotlib.widgets.Slider
         Those of the diagonal weights, by names like "Q[angle]".
     widget : ipywidgets.Widget or None
         What a notebook with the inline backend shows instead of those sliders.
-    locus : LqrLocus
-        The locus that is drawn.
 
     Examples
     --------
@@ -90,7 +94,14 @@ class LqrTool(DefaultErrstate):
     ) -> None:
         self._session = session
         self._choice = session.choose(rho)
+        # The whole locus of the present weights; None while only a rough one is drawn.
+        self._whole_locus: LqrLocus | None = session.locus()
         self._rcParams = rcParams
+        # The values of the sliders that have moved since the last frame, by number.
+        self._moves: dict[int, float] = {}
+        # A kernel may answer the sliders in one thread while a cell runs in another.
+        self._lock = threading.RLock()
+        self._is_drawing = False
 
         # A notebook's inline backend shows only images, so its sliders are ipywidgets.
         # Under ipympl the figure takes events as in a window, but they come by the kernel.
@@ -99,26 +110,34 @@ class LqrTool(DefaultErrstate):
         uses_ipywidgets = inline and find_spec("ipywidgets") is not None
         uses_ipympl = "ipympl" in backend or "widget" in backend
 
-        self.figure = _new_figure(in_pyplot=not uses_ipywidgets)
-        width = 1.0 if uses_ipywidgets else WIDTH_BESIDE_SLIDERS
-        self._dashboard = Dashboard(self.figure, width, self._choice, line)
+        weight_count = min(len(session.names), MAX_WEIGHT_SLIDERS)
+        geometry = Geometry(weight_count, len(self._choice.evaluations) > 1)
+        self.figure = _new_figure(geometry, not uses_ipywidgets, uses_ipympl)
+        self._dashboard = Dashboard(
+            self.figure, geometry, self._choice, self._whole_locus, line, self._on_pick
+        )
         if title is not False:
-            self.figure.suptitle(title or titled("LQR designer", [session.plant.name]))
-        if uses_ipympl:
-            # Or every move of a slider would ask for a drawing of its own.
-            self.figure.stale_callback = None
+            x, y = geometry.centre(geometry.title)
+            text = title or titled("LQR designer", [session.plant.name])
+            self.figure.suptitle(text, x=x, y=y, va="center")
+        self._add_controls(geometry, uses_ipywidgets)
 
-        # The values of the sliders that have moved since the last update, by number.
-        self._moves: dict[int, float] = {}
-        in_kernel = uses_ipywidgets or uses_ipympl
-        self._debouncer = Debouncer(self._apply_moves, waits=in_kernel)
-        self._add_controls(uses_ipywidgets)
-        self._blitter = Blitter(self.figure, self._moving_artists)
+        panels = list(self._dashboard.picture)
+        if not uses_ipywidgets:
+            panels += [self._dashboard.table, *self._controls.panels]
+        self._blitter = Blitter(self.figure, panels)
+        by_kernel = uses_ipywidgets or uses_ipympl
+        self._pacer = Pacer(
+            self.figure.canvas, by_kernel, self._apply_moves, self._rest
+        )
+        # A figure that is saved or shown has its details, also if no timer has fired.
+        self.figure.add_artist(BeforeDrawing(self._add_details))
         self._centre_sliders()
-        # Any other figure is drawn when it is shown.
-        self._show(new_weights=True, draw=uses_ipywidgets)
+        self._fill()
+        self._add_details()
 
         if uses_ipywidgets:
+            self._draw(is_draft=False)
             import_module("IPython.display").display(self.widget)
         elif inline:
             print(NO_WIDGETS)
@@ -127,11 +146,11 @@ class LqrTool(DefaultErrstate):
         else:
             plt.sca(self.axes["response"])  # where a later plt.plot does no harm
 
-    def _add_controls(self, uses_ipywidgets: bool) -> None:
+    def _add_controls(self, geometry: Geometry, uses_ipywidgets: bool) -> None:
         """Add a slider for rho and for each weight, and the button."""
         names = self._session.names
         # Of too many weights the last get sliders, since those include the weights of R.
-        first_shown = max(len(names) - MAX_WEIGHT_SLIDERS, 0)
+        first_shown = len(names) - len(geometry.weights)
         self._weight_of_slider = dict(
             enumerate(range(first_shown, len(names)), start=RHO_SLIDER + 1)
         )
@@ -139,7 +158,9 @@ class LqrTool(DefaultErrstate):
         labels = ["ρ", *weight_names]
         on_tune = self._on_tune if self._session.specifications.limits else None
 
-        self._controls = FigureControls(self.figure, labels, self._on_move, on_tune)
+        self._controls = FigureControls(
+            self.figure, geometry, labels, self._on_move, on_tune
+        )
         self.slider, *weight_sliders = self._controls.sliders
         self.sliders = dict(zip(weight_names, weight_sliders))
         self.axes = self._dashboard.axes | {"slider": self.slider.ax}
@@ -149,14 +170,14 @@ class LqrTool(DefaultErrstate):
         if uses_ipywidgets:
             self._controls.hide()
             self._notebook = NotebookControls(
-                self.figure, labels, self._on_move, on_tune
+                self.figure, geometry.picture, labels, self._on_move, on_tune
             )
             self.widget = self._notebook.box
 
     @property
     def _current(self) -> Choice:
         """The choice, with any moves of the sliders that are still pending."""
-        self._debouncer.flush()
+        self._pacer.flush()
         return self._choice
 
     @property
@@ -167,9 +188,10 @@ class LqrTool(DefaultErrstate):
     @rho.setter
     @with_default_errstate
     def rho(self, value: float) -> None:
-        self._debouncer.flush()
-        self._choice = self._session.choose(as_rho(value))
-        self._show()
+        self._pacer.flush()
+        with self._lock:
+            self._choice = self._session.choose(as_rho(value))
+            self._show()
 
     @property
     def K(self) -> Array:
@@ -179,7 +201,7 @@ class LqrTool(DefaultErrstate):
     @property
     def Q(self) -> Array:
         """Its state weight."""
-        self._debouncer.flush()
+        self._pacer.flush()
         return self._session.Q
 
     @property
@@ -202,6 +224,27 @@ class LqrTool(DefaultErrstate):
         """Its controller and metrics."""
         return self._current.design
 
+    @property
+    def locus(self) -> LqrLocus:
+        """The whole locus of the present weights."""
+        self._pacer.flush()
+        self._add_details()
+        assert self._whole_locus is not None
+        return self._whole_locus
+
+    @property
+    def code(self) -> str:
+        """The line of code that makes `design` again, for the plant ``sys``.
+
+        Examples
+        --------
+        >>> import control_lqrext as lx
+        >>> tool = lx.lqr_tool(lx.plants.double_integrator(), [4, 1], rho=0.5)
+        >>> print(tool.code)
+        design = lx.lqr_design(sys, Q=[4, 1], R=0.5)
+        """
+        return self._session.code(self._current)
+
     def tune(self) -> None:
         """Do what the button does: call `tune_weights`, starting from the present weights.
 
@@ -213,9 +256,10 @@ class LqrTool(DefaultErrstate):
         >>> bool(tool.design.settling_time[0] <= 1)
         True
         """
-        self._choice = self._session.tune(self.rho)
-        self._centre_sliders()
-        self._show(new_weights=True)
+        with self._lock:
+            self._choice = self._session.tune(self.rho)
+            self._centre_sliders()
+            self._show(new_weights=True)
 
     @with_default_errstate
     def __repr__(self) -> str:
@@ -223,42 +267,53 @@ class LqrTool(DefaultErrstate):
 
     @with_default_errstate
     def _on_tune(self) -> None:
-        """Answer the button, with a note in the figure in place of any warning."""
-        with collected_warnings() as warnings:
-            try:
+        """Answer the button, with a note in the table in place of any warning."""
+        self._set_busy(True)
+        try:
+            with collected_warnings() as warnings:
                 self.tune()
-            except LqrError as error:
-                self._show(f"Not tuned: {_first_clause(str(error))}")
-                return
-        if warnings:
-            all_met = all(result.met for result in self._choice.results)
-            self._show(INACCURATE if all_met else NOT_ALL_MET)
+        except LqrError as error:
+            self._show(f"Not tuned: {_first_clause(str(error))}")
+        else:
+            if warnings:
+                all_met = all(result.met for result in self._choice.results)
+                self._show(INACCURATE if all_met else NOT_ALL_MET)
+        finally:
+            self._set_busy(False)
+
+    def _set_busy(self, is_busy: bool) -> None:
+        """Show at once whether the tuner is at work, since that holds up all events."""
+        if self._notebook is not None:
+            self._notebook.set_busy(is_busy)
+        else:
+            self._controls.set_busy(is_busy)
+            self._draw(is_draft=True)
 
     @with_default_errstate
-    def _on_move(self, slider: int, exponent: float) -> None:
-        """Note the move of a slider, and ask for an update."""
-        self._moves[slider] = self._scales[slider].value(exponent)
-        self._debouncer.request(slow=slider != RHO_SLIDER)  # a weight takes a new locus
+    def _on_move(self, slider: int, value: float) -> None:
+        """Note the move of a slider, and ask for a frame."""
+        self._moves[slider] = value
+        self._pacer.request()
         self.figure.stale = False  # IPython draws a stale figure after every event
 
     @with_default_errstate
     def _on_pick(self, rho: float) -> None:
         """Answer a click on the locus as a move of the slider of rho."""
-        self.slider.set_val(np.log10(rho))
+        self._on_move(RHO_SLIDER, as_read(rho))
 
     @with_default_errstate
     def _apply_moves(self) -> None:
         """Design for the moved sliders; if that fails, put them back and say why."""
-        moves = self._moves
-        self._moves = {}
-        rho = moves.get(RHO_SLIDER, self._choice.rho)
-        weights = self._session.weights.copy()
-        for slider, index in self._weight_of_slider.items():
-            if slider in moves:
-                weights[index] = moves[slider]
-        new_weights = not np.array_equal(weights, self._session.weights)
+        with self._lock, collected_warnings() as warnings:
+            moves = self._moves
+            self._moves = {}
+            rho = moves.get(RHO_SLIDER, self._choice.rho)
+            weights = self._session.weights.copy()
+            for slider, index in self._weight_of_slider.items():
+                if slider in moves:
+                    weights[index] = moves[slider]
+            new_weights = not np.array_equal(weights, self._session.weights)
 
-        with collected_warnings() as warnings:
             try:
                 self._choice = self._session.choose(
                     rho, weights if new_weights else None
@@ -283,35 +338,65 @@ class LqrTool(DefaultErrstate):
                 LogScale.about(centres[index], WEIGHT_DECADES, has_zero)
             )
 
-    def _moving_artists(self) -> list[Artist]:
-        artists = self._dashboard.moving_artists()
-        if self._notebook is None:
-            artists += self._controls.moving_artists()
-        return artists
-
     def _show(
-        self,
-        note: str = "",
-        new_weights: bool = False,
-        draw: bool = True,
-        dragged: Collection[int] = (),
+        self, note: str = "", new_weights: bool = False, dragged: Collection[int] = ()
     ) -> None:
+        """Draw a draft of the choice now, and its details when nothing moves."""
+        if new_weights:
+            self._whole_locus = None
+            # These points are only drawn, so their accuracy is not worth a warning.
+            with collected_warnings(), control_style(self._rcParams):
+                rough = self._session.rough_locus(self._choice.rho)
+                self._dashboard.locus_panel.show_branches(rough)
+        self._fill(note, dragged)
+        self._draw(is_draft=True)
+        self._pacer.expect_rest()
+
+    def _fill(self, note: str = "", dragged: Collection[int] = ()) -> None:
         """Bring the panels and the controls up to date with the choice."""
-        rho = self._choice.rho
         weights = [self._session.weights[i] for i in self._weight_of_slider.values()]
-        values = [rho, *weights]
+        values = [self._choice.rho, *weights]
+        table = table_text(self._choice, note or _instability(self._choice))
+        code = self._session.code(self._choice)
         with control_style(self._rcParams):
-            if new_weights:
-                self.locus = self._session.locus()
-                self._dashboard.locus_panel.draw(self.locus, rho, self._on_pick)
-                self._blitter.discard_background()
-            self._dashboard.show(self._choice, note or _instability(self._choice))
-            self._controls.set(self._scales, values)
-            if draw:
-                self._blitter.update()
+            self._dashboard.show(self._choice, table)
+            self._controls.set(self._scales, values, code)
         if self._notebook is not None:
             self._notebook.set(self._scales, values, dragged)
-            self._notebook.refresh()
+            self._notebook.write(table, code)
+
+    def _add_details(self) -> None:
+        """Put the whole locus and its labels in place of a draft."""
+        panel = self._dashboard.locus_panel
+        with self._lock, control_style(self._rcParams):
+            if self._is_drawing:
+                return
+            if self._whole_locus is None:
+                with collected_warnings():
+                    self._whole_locus = self._session.locus()
+                panel.show_branches(self._whole_locus)
+                panel.show_poles(self._choice)
+            panel.show_details()
+
+    @with_default_errstate
+    def _rest(self) -> None:
+        """Draw the finished picture, now that the hand rests."""
+        with self._lock:
+            self._add_details()
+            # A label that has reached out of its panel may have left a trace.
+            self._blitter.discard_background()
+            self._draw(is_draft=False)
+
+    def _draw(self, is_draft: bool) -> None:
+        """Put the figure on the screen as it is."""
+        self._is_drawing = True
+        try:
+            with control_style(self._rcParams):
+                self._blitter.update()
+        finally:
+            self._is_drawing = False
+        if self._notebook is not None:
+            self._notebook.refresh(is_draft)
 
 
 def _instability(choice: Choice) -> str:
@@ -330,12 +415,21 @@ def _first_clause(message: str) -> str:
     return clause[:MAX_REASON_LENGTH]
 
 
-def _new_figure(in_pyplot: bool) -> Figure:
-    """Return a figure of pyplot, or a narrower one that is only ever shown as an image."""
-    if in_pyplot:
-        return plt.figure(figsize=(12.5, 7.2), dpi=min(plt.rcParams["figure.dpi"], 90))
-    figure = Figure(figsize=(10, 7.2), dpi=90)
-    FigureCanvasAgg(figure)  # it attaches itself to the figure
+def _new_figure(geometry: Geometry, in_pyplot: bool, uses_ipympl: bool) -> Figure:
+    """Return a figure of pyplot, or one that is only ever shown as an image."""
+    if not in_pyplot:
+        figure = Figure(geometry.inches, DPI)
+        figure.set_layout_engine("none")
+        FigureCanvasAgg(figure)  # it attaches itself to the figure
+        return figure
+    figure = plt.figure(figsize=geometry.inches, dpi=DPI, layout="none")
+    if uses_ipympl:
+        # Or every move of a slider would ask for a drawing of its own.
+        figure.stale_callback = None
+        # These two lines of text would push the sliders off a small screen.
+        canvas: Any = figure.canvas
+        canvas.header_visible = False
+        canvas.footer_visible = False
     return figure
 
 
@@ -373,9 +467,9 @@ def lqr_tool(
         The runs, the noise, the filter and the further models, as for `lqr_design`. The
         models overlay, and a note names any on which the loop is unstable.
     x0 : array_like or dict, optional
-        A state to start from, or several as rows. That run is shown in place of the step. A
-        plant that can track its outputs keeps the step, which is judged too; pass
-        ``step=0`` for a regulator. A regulator without any run shows a typical one.
+        A state to start from, or several as rows. A plant that can track its outputs keeps
+        the step, which is shown and judged too; pass ``step=0`` for a regulator.
+        A regulator without any run shows a typical one.
     rise_time, settling_time, overshoot, undershoot, recovery_time : optional
         :ref:`Specifications <specifications>`, as for `tune_weights`. They are drawn as
         limits, marked as met or missed, and tuned for by the button.
@@ -391,7 +485,8 @@ def lqr_tool(
     Returns
     -------
     LqrTool
-        Its ``rho``, ``Q``, ``R``, ``K`` and ``design`` are those of the current choice.
+        Its ``rho``, ``Q``, ``R``, ``K`` and ``design`` are those of the current choice,
+        and its ``code`` is the line that makes that design again.
 
     Examples
     --------
@@ -402,7 +497,7 @@ def lqr_tool(
     """
     keywords, line = split_keywords(line, DesignKeywords)
     style = line_properties(line)
-    session = Session(make_plant(sys, dt), Q, R, Qy, keywords)
+    session = Session(make_plant(sys, dt), Q, R, Qy, keywords | {"dt": dt})
     first_rho = 1.0 if rho is None else as_rho(rho)
     with control_style(rcParams):
         return LqrTool(session, first_rho, title, rcParams, style)

@@ -1,4 +1,4 @@
-"""Choose which part of the plane a locus plot shows, and which part its inset shows.
+"""Choose which part of the plane a locus plot shows, and which part its second view shows.
 
 The speed of a pole is here its distance from the point of zero frequency, s = 0 or z = 1.
 """
@@ -7,9 +7,9 @@ import numpy as np
 
 from ...locus.drawing_plane import LocusInPlane
 from ...numerics.linalg.arrays import Array, best_match
-from ..common.complex_plane import View
+from ..common.complex_plane import ASPECT, View
 
-# The whole locus becomes the inset if it is this many times as wide as what dominates.
+# The whole locus gets the second view if it is this many times as wide as what dominates.
 MUCH_WIDER = 3.0
 # Poles this many times faster than the ones before them no longer dominate.
 DOMINANCE_GAP = 6.0
@@ -34,34 +34,36 @@ COINCIDENT = 1e-9
 
 
 def choose_views(loci: list[LocusInPlane], value: float) -> tuple[View, View | None]:
-    """Return the main view of some loci, and that of an inset if there is a need.
+    """Return the main view of some loci, and a second one if there is a need.
 
     The first of these that applies counts:
 
     1. The poles that dominate near the `value` of the parameter, if the whole is much
-       wider. The inset shows the whole.
-    2. The poles at the user's own values, in continuous time. There is no inset.
-    3. The whole. The inset is a close view of the slow poles, if they crowd together.
+       wider. The second view shows the whole.
+    2. The poles at the user's own values, in continuous time. There is no second view.
+    3. The whole. The second view is a close one of the slow poles, if they crowd together.
     """
-    whole = np.concatenate([_outline(locus) for locus in loci])
+    whole = np.concatenate([outline(locus) for locus in loci])
     dominant_of_each = [_dominant_points(locus, value) for locus in loci]
     if all(points.size for points in dominant_of_each):
         dominant = np.concatenate(dominant_of_each)
         whole = np.append(whole, dominant)
-        close_view = _main_view(dominant, loci)
-        wide_view = View.about(whole)
+        close_view = view_of_points(dominant, loci)
+        wide_view = view_of_points(whole, loci)
         if wide_view.width > MUCH_WIDER * close_view.width:
             return close_view, wide_view
         values_are_given = not any(locus.is_whole for locus in loci)
         if values_are_given and not loci[0].time.discrete:
             return close_view, None
-    view = _main_view(whole, loci)
+    view = view_of_points(whole, loci)
     return view, _view_of_crowd(loci[0], view)
 
 
-def _main_view(points: Array, loci: list[LocusInPlane]) -> View:
+def view_of_points(
+    points: Array, loci: list[LocusInPlane], aspect: float = ASPECT
+) -> View:
     """Return a view of the points, with its spare room on the side of the stable poles."""
-    view = View.about(points)
+    view = View.about(points, aspect)
     shows_circle = loci[0].time.discrete and view.left < 0
     if shows_circle or any(locus.mirror for locus in loci):
         # Such a picture is symmetric, and stays in the middle.
@@ -75,7 +77,7 @@ def _finite(points: Array, locus: LocusInPlane) -> Array:
     return np.where(np.isfinite(points), points, locus.landmarks[0])
 
 
-def _outline(locus: LocusInPlane) -> Array:
+def outline(locus: LocusInPlane) -> Array:
     """Return the points that a view of the whole locus must hold."""
     poles = _finite(locus.unextended_loci, locus)
     scale = np.abs(locus.landmarks).max()
@@ -117,7 +119,7 @@ def _outline(locus: LocusInPlane) -> Array:
 def _dominant_points(locus: LocusInPlane, value: float) -> Array:
     """Return the poles that a designer looks at and what lies near them; perhaps none."""
     if locus.is_whole:
-        poles = _dominant_poles_near(locus, value)
+        poles = dominant_poles_near(locus, value)
     else:
         poles = _dominant_poles_at_given_values(locus)
     if not poles.size:
@@ -131,7 +133,7 @@ def _dominant_points(locus: LocusInPlane, value: float) -> Array:
     return np.concatenate([points, locus.unstable_poles, [dc_point]])
 
 
-def _dominant_poles_near(locus: LocusInPlane, value: float) -> Array:
+def dominant_poles_near(locus: LocusInPlane, value: float) -> Array:
     """Return the slowest group of poles that responds, over the decades about a value."""
     dc_point = locus.time.dc_point
     poles = locus.interpolated_poles(np.log10(value) + DECADES_SHOWN)
@@ -185,4 +187,4 @@ def _view_of_crowd(locus: LocusInPlane, view: View) -> View | None:
         return None
     nearby_poles = locus.loci[np.abs(locus.loci - dc_point) <= 1.5 * radius]
     points = np.concatenate([dc_point + crowd, nearby_poles, [dc_point]])
-    return View.about(locus.with_mirror(points), aspect=1.2)
+    return View.about(locus.with_mirror(points))

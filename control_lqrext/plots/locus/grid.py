@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from ...numerics.linalg.arrays import Array
 from ...numerics.poles.gain_grid import OUT_OF_SIGHT
 from ...numerics.systems.timebase import Timebase
-from ..common.complex_plane import View, remove_artists
+from ..common.complex_plane import MARK_ID, View
+from ..common.labels import LabelPlacer
 from ..common.style import ink
 
-GRID_ID = "grid"
 DAMPINGS = (0.3, 0.5, 0.7, 0.9)
 
 # A spiral of the z-plane is labelled within its first points, which reach about 55 degrees
@@ -23,16 +23,13 @@ LABELLED_SPIRAL_POINTS = 270
 # An arc has a point for each degree. Its label keeps off the stability boundary.
 ARC_POINTS = 90
 FIRST_LABELLED_ARC_POINT = 12
-# A label keeps these parts of the width of the view from the edge, and from other labels.
-LABEL_MARGIN = 0.035
-LABEL_DISTANCE = 0.06
 
 
-def draw_grid(ax: Axes, time: Timebase, view: View) -> None:
-    """Draw and label the grid that suits a view, in place of any that the axes have."""
-    remove_artists(ax, GRID_ID)
+def draw_grid(ax: Axes, time: Timebase, placer: LabelPlacer | None) -> None:
+    """Draw the grid that suits the view of the axes, with labels if there is a `placer`."""
+    view = View.of(ax)
     # About how far the view extends from s = 0 or z = 1.
-    reach = 1.2 * max(time.dc_point - view.left, view.top)
+    reach = 1.2 * max(time.dc_point - view.left, abs(view.top), abs(view.bottom))
     frequencies = _round_frequencies(time, reach)
     damping_curves = [_damping_curve(zeta, time, reach) for zeta in DAMPINGS]
     frequency_curves = [_frequency_curve(omega, time) for omega in frequencies]
@@ -42,17 +39,19 @@ def draw_grid(ax: Axes, time: Timebase, view: View) -> None:
         segments.append(np.column_stack([z.real, z.imag]))
         segments.append(np.column_stack([z.real, -z.imag]))
     lines = LineCollection(
-        segments, gid=GRID_ID, colors=ink(0.14), linewidths=0.5, zorder=0
+        segments, gid=MARK_ID, colors=ink(0.14), linewidths=0.5, zorder=0
     )
     ax.add_collection(lines, autolim=False)
+    if placer is None:
+        return
 
     # Damping is labelled below the axis, far out; frequency above it, near the boundary.
     if time.discrete:
         damping_curves = [z[:LABELLED_SPIRAL_POINTS] for z in damping_curves]
     damping_places = [np.flip(z).conj() for z in damping_curves]
     frequency_places = [z[FIRST_LABELLED_ARC_POINT:] for z in frequency_curves]
-    _label_curves(ax, view, r"$\zeta$", DAMPINGS, damping_places)
-    _label_curves(ax, view, r"$\omega$", frequencies, frequency_places)
+    _label_curves(placer, "ζ", DAMPINGS, damping_places)
+    _label_curves(placer, "ω", frequencies, frequency_places)
 
 
 def _round_frequencies(time: Timebase, reach: float) -> list[float]:
@@ -86,28 +85,11 @@ def _frequency_curve(omega: float, time: Timebase) -> Array:
 
 
 def _label_curves(
-    ax: Axes, view: View, symbol: str, values: Sequence[float], curves: list[Array]
+    placer: LabelPlacer, symbol: str, values: Sequence[float], curves: list[Array]
 ) -> None:
-    """Label each curve at its first point in view that is clear of the labels before it."""
-    taken: list[complex] = []
+    """Label each curve at its first point that has room."""
+    # Only the first label says what the numbers are.
+    prefix = f"{symbol} = "
     for value, z in zip(values, curves):
-        distance = np.abs(z[:, None] - taken).min(axis=1, initial=np.inf)
-        free = view.holds(z, LABEL_MARGIN) & (distance > LABEL_DISTANCE * view.width)
-        if not free.any():
-            continue
-        place = z[free][0]
-        # Only the first label says what the numbers are.
-        text = f"{value:g}" if taken else f"{symbol}={value:g}"
-        ax.text(
-            place.real,
-            place.imag,
-            text,
-            ha="center",
-            va="center",
-            color=ink(0.5),
-            fontsize="xx-small",
-            clip_on=True,
-            zorder=1,
-            gid=GRID_ID,
-        )
-        taken.append(place)
+        if placer.along(z, f"{prefix}{value:g}", ink(0.5)):
+            prefix = ""

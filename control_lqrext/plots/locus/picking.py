@@ -1,6 +1,6 @@
 """Find the point of a locus under a click, and describe its pole."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from ...numerics.linalg.arrays import Array
 from ...numerics.tolerances import TINY
 from ...report import format_number
 from ..common.complex_plane import remove_artists
-from ..common.figure import insets
 from ..common.style import ink, paper
 
 # A click this near to a branch is on it.
@@ -23,29 +22,37 @@ CLICK_ID = "click"
 
 
 def on_click(
-    ax: Axes, locus: LocusInPlane, respond: Callable[[float, complex], None]
+    panels: Sequence[Axes],
+    loci: Callable[[], Sequence[LocusInPlane]],
+    respond: Callable[[LocusInPlane, float, complex], None],
 ) -> int:
-    """Call `respond` with the parameter and the point, for clicks on a branch.
+    """Call `respond` with the locus, its parameter and the point, for clicks on a branch.
 
-    Returns the number of the connection.
+    `loci` tells what the panels show by then. Returns the number of the connection.
     """
-    first_line = ax.lines[0]
 
     @with_default_errstate
     def handle(event: Any) -> None:
-        if event.button != MouseButton.LEFT or event.inaxes not in (ax, *insets(ax)):
+        # An event never names child axes, such as an inset. Those come last, and lie on
+        # top.
+        under = [ax for ax in panels if ax.bbox.contains(event.x, event.y)]
+        is_zooming_or_panning = getattr(event.canvas.toolbar, "mode", "")
+        if event.button != MouseButton.LEFT or not under or is_zooming_or_panning:
             return
-        zooming_or_panning = getattr(event.canvas.toolbar, "mode", "")
-        axes_were_cleared = first_line not in ax.lines
-        if zooming_or_panning or axes_were_cleared:
-            return
-        z = complex(event.xdata, event.ydata)
-        pixel = np.ptp(event.inaxes.get_xlim()) / event.inaxes.bbox.width
-        value, distance = _nearest(locus, z)
-        if distance <= REACH_IN_PIXELS * pixel:
-            respond(value, z)
+        ax = under[-1]
+        z = complex(*ax.transData.inverted().transform((event.x, event.y)))
+        pixel = np.ptp(ax.get_xlim()) / ax.bbox.width
+        reach = REACH_IN_PIXELS * pixel
+        hit = None
+        for locus in loci():
+            value, distance = _nearest(locus, z)
+            if distance <= reach:
+                hit = (locus, value)
+                reach = distance
+        if hit is not None:
+            respond(*hit, z)
 
-    return ax.figure.canvas.mpl_connect("button_press_event", handle)
+    return panels[0].figure.canvas.mpl_connect("button_press_event", handle)
 
 
 def _nearest(locus: LocusInPlane, z: complex) -> tuple[float, float]:
@@ -71,21 +78,31 @@ def _nearest(locus: LocusInPlane, z: complex) -> tuple[float, float]:
     return float(value), float(distances[row, branch])
 
 
-def explain_clicks(ax: Axes, locus: LocusInPlane) -> None:
-    """Let a click show its point of the locus, and mark the other poles there."""
+def explain_clicks(panels: Sequence[Axes], loci: Sequence[LocusInPlane]) -> None:
+    """Let a click show its point of a locus, and mark the other poles there.
 
-    def respond(value: float, z: complex) -> None:
+    This takes the place of what an earlier plot on the first panel has set up.
+    """
+    ax = panels[0]
+    first_line = ax.lines[0]
+
+    def respond(locus: LocusInPlane, value: float, z: complex) -> None:
         poles = locus.poles_at(value)
         points = locus.with_mirror(poles)
-        for axes in (ax, *insets(ax)):
-            remove_artists(axes, CLICK_ID)
-            _mark_points(axes, points)
+        for panel in panels:
+            remove_artists(panel, CLICK_ID)
+            _mark_points(panel, points)
         # The mirror images follow the poles, and a click on one describes its pole.
         clicked = int(np.nanargmin(np.abs(points - z))) % len(poles)
         _describe(ax, locus, value, locus.pole_of(poles[clicked]))
         ax.figure.canvas.draw_idle()
 
-    on_click(ax, locus, respond)
+    def unless_cleared() -> Sequence[LocusInPlane]:
+        return loci if first_line in ax.lines else ()
+
+    if "_lqrext_clicks" in vars(ax):
+        ax.figure.canvas.mpl_disconnect(vars(ax)["_lqrext_clicks"])
+    vars(ax)["_lqrext_clicks"] = on_click(panels, unless_cleared, respond)
 
 
 def _mark_points(ax: Axes, z: Array) -> None:

@@ -14,7 +14,7 @@ from ...intake.types import Weight
 from ...locus.lqr import LqrLocus
 from ..common.arguments import AxesLike, Label, Title
 from ..common.captions import labels_for, titled
-from ..common.figure import Canvas, open_canvas
+from ..common.figure import Canvas, LegendPlace, open_canvas
 from ..common.style import ASYMPTOTE_STYLE, ink
 from .root_loci import LqrLoci, gather_lqr_loci
 
@@ -83,7 +83,7 @@ def eigenvalue_polar_plot(
         for axes in (magnitude_ax, angle_ax):
             axes.grid(True, color=ink(0.1))
         return canvas.finish(
-            title, titled("Poles against control weight", names), loc="upper left"
+            title, titled("Poles against control weight", names), LegendPlace.ABOVE
         )
 
 

@@ -22,17 +22,22 @@ from ...locus.drawing_plane import (
 from ...locus.feedback import MimoRootLocus, mimo_root_locus_map
 from ...locus.lqr import LqrLocus, lqr_locus_map
 from ...locus.one_weight import WeightLocus, weight_locus_map
-from ..common.arguments import AxesLike, Label, Plottable, Title, as_list, gather
+from ..common.arguments import (
+    AxesLike,
+    AxisLimits,
+    Label,
+    Limits,
+    Plottable,
+    Title,
+    as_list,
+    gather,
+)
 from ..common.captions import labels_for, titled
 from ..common.figure import open_canvas
 from ..common.style import plain
-from .layout import LocusLayout, draw_loci
-from .picking import explain_clicks
+from .layout import LocusLayout, plot_loci
 
 LqrLoci: TypeAlias = Plottable[LqrLocus | LqrAsymptotes]
-
-# Among this many lines, matplotlib is slow to find the best place for a legend.
-MAX_LINES_FOR_BEST_LEGEND = 60
 
 
 def gather_lqr_loci(sys: LqrLoci, indefinite: bool, **options: Any) -> list[LqrLocus]:
@@ -62,8 +67,8 @@ def lqr_locus_plot(
     asymptotes: bool = False,
     grid: bool = True,
     inset: bool = True,
-    xlim: tuple[float, float] | None = None,
-    ylim: tuple[float, float] | None = None,
+    xlim: Limits = None,
+    ylim: Limits = None,
     ax: AxesLike = None,
     label: Label = None,
     title: Title = None,
@@ -91,17 +96,20 @@ def lqr_locus_plot(
     grid : bool, optional
         Draw the curves of constant damping and frequency.
     inset : bool, optional
-        Add the whole locus if it is far larger than the frame, or else a close view of
-        poles that crowd together.
+        Add a second panel where the locus has two scales: with the whole locus if that is
+        far larger than the frame, or else with the poles that crowd together.
     xlim, ylim : (float, float), optional
-        The limits; by default they hold the dominant poles, for rho near one.
+        The limits, for one panel alone. By default they hold the dominant poles, for rho
+        near one.
     ax, label, title, rcParams, **line
-        The :ref:`keywords of every plot <plot-keywords>`.
+        The :ref:`keywords of every plot <plot-keywords>`. `ax` is one axes or two. In one,
+        the second view is an inset, if a corner is free of branches.
 
     Returns
     -------
     control.ControlPlot
-        Its ``lines[i]`` holds the poles, the zeros and the branches of system i.
+        Its ``lines[i]`` holds the poles, the zeros and the branches of system i, in the
+        main panel ``axes[0, 0]``. A second panel is ``figure.axes[1]``.
 
     Examples
     --------
@@ -118,7 +126,7 @@ def lqr_locus_plot(
     else:
         subject = "Symmetric root locus"
     in_plane = [LocusInPlane(locus, mirror, _as_plane(plane, locus)) for locus in loci]
-    layout = LocusLayout(grid, asymptotes, inset, xlim, ylim)
+    layout = LocusLayout(grid, asymptotes, inset, AxisLimits.of(xlim, ylim))
     return _plot_loci(in_plane, subject, layout, ax, label, title, rcParams, line)
 
 
@@ -145,13 +153,10 @@ def _plot_loci(
     names = [in_plane.locus.sysname for in_plane in loci]
     # A later call overlays this one only if it is in the same variable.
     variable = "s^2" if loci[0].plane == "square" else loci[0].time.variable
-    with open_canvas(f"locus in {variable}", ax, rcParams, line) as canvas:
-        draw_loci(canvas, loci, labels_for(label, names), layout)
-        for locus in loci:
-            explain_clicks(canvas.ax, locus)
-        few_lines = len(canvas.ax.lines) < MAX_LINES_FOR_BEST_LEGEND
-        corner = "best" if few_lines else "upper right"
-        return canvas.finish(title, titled(subject, names), loc=corner)
+    kind = f"locus in {variable}"
+    labels = labels_for(label, names)
+    with open_canvas(kind, ax, rcParams, line, has_two_scales=True) as canvas:
+        return plot_loci(canvas, loci, labels, layout, title, titled(subject, names))
 
 
 @takes_plant
@@ -230,8 +235,8 @@ def mimo_root_locus_plot(
     asymptotes: bool = False,
     grid: bool = True,
     inset: bool = True,
-    xlim: tuple[float, float] | None = None,
-    ylim: tuple[float, float] | None = None,
+    xlim: Limits = None,
+    ylim: Limits = None,
     ax: AxesLike = None,
     label: Label = None,
     title: Title = None,
@@ -269,7 +274,7 @@ def mimo_root_locus_plot(
             items[i] = locus_of_feedback_asymptotes(item)
     loci = gather(items, MimoRootLocus, mimo_root_locus_map, K=K, gains=gains, dt=dt)
     in_plane = [LocusInPlane(locus) for locus in loci]
-    layout = LocusLayout(grid, asymptotes, inset, xlim, ylim)
+    layout = LocusLayout(grid, asymptotes, inset, AxisLimits.of(xlim, ylim))
     return _plot_loci(in_plane, "Root locus", layout, ax, label, title, rcParams, line)
 
 
@@ -285,8 +290,8 @@ def root_square_plot(
     indefinite: bool = False,
     asymptotes: bool = False,
     inset: bool = True,
-    xlim: tuple[float, float] | None = None,
-    ylim: tuple[float, float] | None = None,
+    xlim: Limits = None,
+    ylim: Limits = None,
     ax: AxesLike = None,
     label: Label = None,
     title: Title = None,
@@ -319,8 +324,9 @@ def root_square_plot(
     in_plane = [LocusInPlane(locus, plane="square") for locus in loci]
     subject = "Root square locus"
     # The grid of damping and frequency is that of s, and would be wrong for s^2.
+    limits = AxisLimits.of(xlim, ylim)
     layout = LocusLayout(
-        grid=False, asymptotes=asymptotes, inset=inset, xlim=xlim, ylim=ylim
+        grid=False, asymptotes=asymptotes, second_view=inset, limits=limits
     )
     return _plot_loci(in_plane, subject, layout, ax, label, title, rcParams, line)
 
@@ -339,8 +345,8 @@ def weight_locus_plot(
     asymptotes: bool = False,
     grid: bool = True,
     inset: bool = True,
-    xlim: tuple[float, float] | None = None,
-    ylim: tuple[float, float] | None = None,
+    xlim: Limits = None,
+    ylim: Limits = None,
     ax: AxesLike = None,
     label: Label = None,
     title: Title = None,
@@ -385,5 +391,5 @@ def weight_locus_plot(
     in_plane = [LocusInPlane(locus, plane=_as_plane(plane, locus)) for locus in loci]
     distinct_signals = dict.fromkeys(locus.signal for locus in loci)
     subject = f"Raising the weight on {plain(', '.join(distinct_signals))}"
-    layout = LocusLayout(grid, asymptotes, inset, xlim, ylim)
+    layout = LocusLayout(grid, asymptotes, inset, AxisLimits.of(xlim, ylim))
     return _plot_loci(in_plane, subject, layout, ax, label, title, rcParams, line)

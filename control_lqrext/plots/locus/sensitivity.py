@@ -17,11 +17,23 @@ from ...numerics.linalg.arrays import Array
 from ...report import format_number
 from ..common.arguments import AxesLike, Label, Plottable, Title, gather
 from ..common.captions import labels_for, titled
-from ..common.figure import open_canvas
-from ..common.style import POINTS_PER_INCH, LineStyle, ink, markers, plain
+from ..common.figure import LegendPlace, open_canvas
+from ..common.style import (
+    LineStyle,
+    ink,
+    markers,
+    plain,
+    size_in_points,
+)
 
-# A larger table has no room for a number beside each triangle.
-MAX_NUMBERED_CELLS = 80
+# Widths and heights in inches: of a cell, of the labels about the tables, and of the
+# figure.
+CELL_SIZE = np.array([0.62, 0.24])
+FRAME = np.array([1.7, 1.6])
+LEAST_SIZE = (6.4, 4.8)
+LARGEST_SIZE = (12.0, 8.0)
+# A cell that is narrower or lower, in typographic points, has no room for a number.
+LEAST_NUMBERED_CELL = (38, 9)
 # About this many tick labels fit across the figure, and as many down its two panels.
 MAX_TICKS = 24
 # The largest effect gets a full-size triangle only if it is at least this large.
@@ -51,6 +63,10 @@ def weight_sensitivity_plot(
     A filled triangle that points up raises it, and an open one lowers it. The area is
     the size of the effect, so the largest triangle of a row is the weight to change.
 
+    The effects are those of multiplying a weight, which does nothing to one that is zero.
+    Such a column is hatched, and `weight_locus_plot` shows what adding to it does. A
+    question mark stands where a pole has no derivative.
+
     Parameters
     ----------
     sys : system, tuple, WeightSensitivity or list of them
@@ -78,16 +94,18 @@ def weight_sensitivity_plot(
     with open_canvas("weights", ax, rcParams, line, (2, 1)) as canvas:
         frequency_ax, damping_ax = canvas.axes[:, 0]
         numbered = len(results) == 1 and canvas.is_new
+        if canvas.is_new:
+            canvas.resize(*_figure_size(results[0]))
         for k, (result, text) in enumerate(zip(results, labels_for(label, names))):
             style = canvas.next_style()
-            # A conjugate pair is one mode.
-            modes = np.flatnonzero(result.poles.imag >= 0)
+            modes = _modes(result)
             # The systems stand side by side in the middle half of each cell.
             shift = 0.5 * (k + 0.5) / len(results) - 0.25
             for row, effects in enumerate((result.dfrequency, result.ddamping)):
                 panel = canvas.axes[row, 0]
                 lines = _draw_triangles(panel, effects[modes], shift, style, numbered)
                 canvas.record(lines, row)
+                _hatch_zero_weights(panel, result, shift, len(results), style)
             if k == 0:
                 _label_table(frequency_ax, result, modes, "log frequency")
                 _label_table(damping_ax, result, modes, "damping ratio")
@@ -98,8 +116,44 @@ def weight_sensitivity_plot(
         return canvas.finish(
             title,
             titled("Effect of raising each weight", names),
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
+            LegendPlace.ABOVE,
+        )
+
+
+def _figure_size(result: WeightSensitivity) -> Array:
+    """Return the inches that give each cell of the two tables its room."""
+    cells = np.array([len(result.names), 2 * len(_modes(result))])
+    return np.clip(FRAME + CELL_SIZE * cells, LEAST_SIZE, LARGEST_SIZE)
+
+
+def _modes(result: WeightSensitivity) -> Array:
+    """Return the poles that get a row: one of each conjugate pair.
+
+    Those of a delay stay at z = 0, where they have no frequency, and get none.
+    """
+    is_upper = result.poles.imag >= 0
+    stays_at_origin = (result.poles == 0) & ~result.dpoles.any(axis=1)
+    if (is_upper & ~stays_at_origin).any():
+        is_upper &= ~stays_at_origin
+    return np.flatnonzero(is_upper)
+
+
+def _hatch_zero_weights(
+    ax: Axes, result: WeightSensitivity, shift: float, count: int, style: LineStyle
+) -> None:
+    """Hatch the columns of zero weights, or their part for one of `count` systems."""
+    half_width = 0.45 if count == 1 else 0.25 / count
+    for name in result._zero_weights:
+        middle = result.names.index(name) + shift
+        ax.axvspan(
+            middle - half_width,
+            middle + half_width,
+            facecolor="none",
+            edgecolor=style["color"],
+            alpha=0.35,
+            hatch="///",
+            linewidth=0,
+            label="the weight is zero, so a factor does nothing: try adding to it",
         )
 
 
@@ -110,13 +164,14 @@ def _draw_triangles(
 
     Cell (i, j) is centred on x = j, y = i, and the triangles stand `shift` right of that.
     """
+    for i, j in np.argwhere(~np.isfinite(effects)):
+        ax.text(j + shift, i, "?", ha="center", va="center", color=style["color"])
     effects = np.nan_to_num(effects, posinf=0, neginf=0)
     rows, columns = effects.shape
-    cell_in_pixels = min(ax.bbox.width / columns, ax.bbox.height / rows)
-    cell_in_points = cell_in_pixels * POINTS_PER_INCH / ax.figure.dpi
-    full_size = min(0.7 * cell_in_points, 20)
+    cell_in_points = size_in_points(ax) / (columns, rows)
+    full_size = min(0.7 * cell_in_points.min(), 20)
     full_scale = max(np.abs(effects).max(), LEAST_FULL_SCALE)
-    numbered = numbered and effects.size <= MAX_NUMBERED_CELLS
+    numbered = numbered and bool((cell_in_points >= LEAST_NUMBERED_CELL).all())
     if numbered:
         shift -= 0.2  # the number takes the right half of the cell
 
@@ -145,6 +200,7 @@ def _label_table(
         [plain(name) for name in result.names[::column_stride]],
         rotation=35,
         ha="right",
+        rotation_mode="anchor",
         fontsize="x-small",
     )
     rows = len(modes)

@@ -7,7 +7,6 @@ from ...margins.lqr import NO_MARGINS, LqrMargins
 from ...margins.worst import WorstMargins
 from ..common.arguments import Label
 from ..common.captions import labels_for, legend_label
-from ..common.figure import LegendPlace
 from ..common.style import plain
 from .legend import legend_entry
 
@@ -37,9 +36,3 @@ def members_of(designs: Sequence[LqrMargins], label: Label = None) -> list[Membe
             entry = legend_label(legend_entry(text, plain(name)))
             members.append(Member(margins, entry, is_one_of_models=True))
     return members
-
-
-def legend_place(designs: Sequence[LqrMargins]) -> LegendPlace:
-    """Return where the legend stands: the curves of several models leave no corner free."""
-    has_models = any(isinstance(design, WorstMargins) for design in designs)
-    return LegendPlace.ABOVE if has_models else LegendPlace.INSIDE

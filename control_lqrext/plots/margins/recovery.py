@@ -13,17 +13,34 @@ from ...intake.types import Weight
 from ...kalman.recovery import Recovery, ltr
 from ...margins.loop import decibels
 from ...margins.lqr import LqrMargins
-from ..common.arguments import AxesLike, Label, Plottable, Title, gather
+from ..common.arguments import (
+    AxesLike,
+    AxisLimits,
+    Label,
+    Limits,
+    Plottable,
+    Title,
+    gather,
+)
 from ..common.captions import labels_for, titled
-from ..common.complex_plane import View
-from ..common.figure import Canvas, open_canvas
+from ..common.figure import Canvas, LegendPlace, open_canvas
 from ..common.style import ink
-from .nyquist import NEAR_CRITICAL, draw_critical_point, draw_loop, draw_margins
+from .loop_plane import (
+    draw_arrows,
+    draw_critical_point,
+    draw_loop,
+    draw_margins,
+    loop_views,
+)
 
 # The dashes lengthen from one q to the next, toward the solid line of the LQR loop.
 DASHES = ((0, (1, 2)), (0, (3, 2, 1, 2)), (0, (3, 2)), (0, (6, 2, 1, 2)), (0, (9, 2)))
 # The return difference is shown up to so many dB.
 MAX_DECIBELS = 25
+# The width and the height of the figure, in inches.
+FIGURE_SIZE = (10.0, 4.6)
+# The ratio of width to height in the view of the Nyquist curves.
+ASPECT = 1.25
 
 
 @takes_plant
@@ -38,6 +55,8 @@ def ltr_plot(
     G: ArrayLike | None = None,
     q: ArrayLike | None = None,
     dt: float | None = None,
+    xlim: Limits = None,
+    ylim: Limits = None,
     ax: AxesLike = None,
     label: Label = None,
     title: Title = None,
@@ -52,6 +71,8 @@ def ltr_plot(
         Plants in any :ref:`form <plant-forms>`, or results of `ltr`.
     Q, R, QN, RN, Qy, G, q, dt : optional
         As for `ltr`.
+    xlim, ylim : (float, float), optional
+        The limits of the Nyquist curves. By default they hold the margins of the LQR loop.
     ax, label, title, rcParams, **line
         The :ref:`keywords of every plot <plot-keywords>`; `ax` is two axes.
 
@@ -66,11 +87,15 @@ def ltr_plot(
     """
     results = gather(sys, Recovery, ltr, Q=Q, R=R, QN=QN, RN=RN, Qy=Qy, G=G, q=q, dt=dt)
     names = [result.target.sysname for result in results]
+    limits = AxisLimits.of(xlim, ylim)
     with open_canvas("recovery", ax, rcParams, line, (1, 2)) as canvas:
         nyquist, bode = canvas.axes[0]
         if canvas.is_new:
             draw_critical_point(nyquist)
-            View.about(NEAR_CRITICAL, 0.7, 0).show(nyquist)
+            canvas.resize(*FIGURE_SIZE)
+        canvas.kept.extend(result.target for result in results)
+        view, _ = loop_views(canvas.kept, ASPECT)
+        view.within(limits).show(nyquist)
         # With one system on the axes, colour is free to tell the values of q apart.
         colour_by_q = canvas.is_new and len(results) == 1 and "color" not in line
         for result, text in zip(results, labels_for(label, names)):
@@ -95,12 +120,14 @@ def ltr_plot(
         )
         bode.set_ylim(decibels(least) - 2, min(bode.dataLim.y1 + 1, MAX_DECIBELS))
         bode.grid(True, color=ink(0.1))
-        return canvas.finish(
+        plot = canvas.finish(
             title,
             titled("Loop transfer recovery", names),
-            loc="upper right",
+            LegendPlace.BELOW,
             handlelength=3.5,
         )
+        canvas.lay_out()
+        return plot
 
 
 def _draw_design(
@@ -108,7 +135,8 @@ def _draw_design(
 ) -> None:
     """Draw one loop in both panels."""
     nyquist, bode = canvas.axes[0]
-    lines, _ = draw_loop(nyquist, design, style, label)
+    lines = draw_loop(nyquist, design, style, label)
+    draw_arrows(nyquist, design, style)
     # With so many loops, the negative frequencies would only clutter the plot.
     positive = lines[::2]
     for negative in lines[1::2]:

@@ -12,6 +12,7 @@ from ...margins.curves import critical_factor_curves, guaranteed_border
 from ...margins.loop import decibels
 from ...margins.lqr import LqrMargins
 from ...numerics.linalg.arrays import Array
+from ..common.arguments import AxisLimits
 from ..common.style import markers
 from .legend import guarantee_style, legend_entry
 
@@ -19,13 +20,20 @@ from .legend import guarantee_style, legend_entry
 LARGEST_MARGINS = (20, 25, 140)
 # A loop without margins still needs a view that is not empty.
 SMALLEST_SPAN = 1e-6
+# A view that spans more degrees than this has a tick at every 30.
+LEAST_SPAN_FOR_ROUND_ANGLES = 140
 # The stable region is shaded on a grid with so many gains and phases.
 GRID_GAINS = 480
 GRID_PHASES = 360
 
 
-def set_region_view(ax: Axes, designs: Sequence[LqrMargins], is_new: bool) -> None:
-    """Show the margins of all designs, and unless `is_new`, what the axes show already."""
+def set_region_view(
+    ax: Axes, designs: Sequence[LqrMargins], is_new: bool, limits: AxisLimits
+) -> None:
+    """Show the margins of all designs, and unless `is_new`, what the axes show already.
+
+    The user's `limits` go before those.
+    """
     margins = [[*decibels(x.achieved.gain), x.achieved.phase] for x in designs]
     lower, upper, phase = np.abs(margins).max(axis=0).clip(max=LARGEST_MARGINS)
     padding = 0.2 * max(lower + upper, SMALLEST_SPAN)
@@ -36,10 +44,9 @@ def set_region_view(ax: Axes, designs: Sequence[LqrMargins], is_new: bool) -> No
         left = min(left, ax.get_xlim()[0])
         right = max(right, ax.get_xlim()[1])
         top = max(top, ax.get_ylim()[1])
-    ax.set(
-        xlim=(left, right), ylim=(-top, top), xlabel="Gain [dB]", ylabel="Phase [deg]"
-    )
-    if top > 70:
+    ax.set(xlim=limits.xlim or (left, right), xlabel="Gain [dB]")
+    ax.set(ylim=limits.ylim or (-top, top), ylabel="Phase [deg]")
+    if np.ptp(ax.get_ylim()) > LEAST_SPAN_FOR_ROUND_ANGLES:
         ax.yaxis.set_major_locator(MultipleLocator(30))
 
 

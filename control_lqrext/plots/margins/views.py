@@ -1,27 +1,31 @@
-"""Plots of the margins: in the plane of gain and phase, by frequency, and by rho."""
+"""Plots of the margins: in the plane of gain and phase, and by frequency."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import control
-import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ...intake.calls import takes_plant
 from ...intake.types import Weight
-from ...margins.loop import Margins, decibels
+from ...margins.loop import decibels
 from ...margins.lqr import LqrMargins, lqr_margins
-from ...margins.sweep import MarginSweep, margin_sweep_map
-from ...numerics.linalg.arrays import Array
-from ..common.arguments import AxesLike, Label, Plottable, Title, gather
-from ..common.captions import labels_for, titled
-from ..common.figure import Canvas, open_canvas
+from ..common.arguments import (
+    AxesLike,
+    AxisLimits,
+    Label,
+    Limits,
+    Plottable,
+    Title,
+    gather,
+)
+from ..common.captions import titled
+from ..common.figure import Canvas, LegendPlace, open_canvas
 from ..common.style import ink, markers
 from .legend import guarantee_style, legend_entry
-from .members import is_unstable, legend_place, members_of
+from .members import is_unstable, members_of
 from .region import draw_guarantees, draw_stable_region, set_region_view
 
 # The return difference of a loop with integrators grows without bound. The view ends so
@@ -30,8 +34,6 @@ MAX_HEIGHT = 60
 # The default frequencies of a discrete loop end just short of the Nyquist frequency. A
 # least value up to this factor beyond the last one is still marked.
 BEYOND_LAST_FREQUENCY = 1.001
-# The panels of a sweep, from the top.
-SWEEP_LABELS = ("Radius", "Gain limits [dB]", "Phase [deg]")
 
 
 @takes_plant
@@ -44,6 +46,8 @@ def margin_region_plot(
     Qy: Weight = None,
     dt: float | None = None,
     indefinite: bool = False,
+    xlim: Limits = None,
+    ylim: Limits = None,
     ax: AxesLike = None,
     label: Label = None,
     title: Title = None,
@@ -62,6 +66,8 @@ def margin_region_plot(
         `lqg_margins`.
     Q, R, N, Qy, dt, indefinite : optional
         As for `lqr_margins`.
+    xlim, ylim : (float, float), optional
+        The limits of the gain in dB, and of the phase in degrees.
     ax, label, title, rcParams, **line
         The :ref:`keywords of every plot <plot-keywords>`.
 
@@ -87,8 +93,9 @@ def margin_region_plot(
     )
     names = [design.sysname for design in designs]
     members = members_of(designs, label)
+    limits = AxisLimits.of(xlim, ylim)
     with open_canvas("region", ax, rcParams, line) as canvas:
-        set_region_view(canvas.ax, [x.margins for x in members], canvas.is_new)
+        set_region_view(canvas.ax, [x.margins for x in members], canvas.is_new, limits)
         for design, text, _ in members:
             style = canvas.next_style()
             if is_unstable(design):
@@ -101,8 +108,7 @@ def margin_region_plot(
         return canvas.finish(
             title,
             titled("Gain and phase margins", names),
-            legend_place(designs),
-            loc="upper left",
+            LegendPlace.BELOW,
         )
 
 
@@ -168,8 +174,7 @@ def return_difference_plot(
         return canvas.finish(
             title,
             titled("Return difference", names),
-            legend_place(designs),
-            loc="upper right",
+            LegendPlace.BELOW,
         )
 
 
@@ -207,104 +212,3 @@ def _set_return_difference_view(ax: Axes) -> None:
     top = min(highest, max(lowest, 0) + MAX_HEIGHT) + 1
     ax.set_ylim(lowest - 0.08 * (top - lowest), top)
     ax.grid(True, color=ink(0.1))
-
-
-@takes_plant
-def margin_sweep_plot(
-    sys: Plottable[MarginSweep],
-    Q: Weight = None,
-    R: Weight = None,
-    *,
-    Qy: Weight = None,
-    rho: ArrayLike | None = None,
-    dt: float | None = None,
-    indefinite: bool = False,
-    ax: AxesLike = None,
-    label: Label = None,
-    title: Title = None,
-    rcParams: dict[str, Any] | None = None,
-    **line: Any,
-) -> control.ControlPlot:
-    """Plot the guaranteed and the achieved radius, gain and phase margins against rho.
-
-    A limit that is infinite is not drawn.
-
-    Parameters
-    ----------
-    sys : system, tuple, MarginSweep or list of them
-        Plants in any :ref:`form <plant-forms>`, or results of `margin_sweep_map`.
-    Q, R, Qy, rho, dt, indefinite : optional
-        As for `margin_sweep_map`.
-    ax, label, title, rcParams, **line
-        The :ref:`keywords of every plot <plot-keywords>`; `ax` is three axes.
-
-    Returns
-    -------
-    control.ControlPlot
-
-    Examples
-    --------
-    >>> import control_lqrext as lx
-    >>> cplt = lx.margin_sweep_plot(lx.plants.double_integrator(dt=1))
-    """
-    sweeps = gather(
-        sys,
-        MarginSweep,
-        margin_sweep_map,
-        Q=Q,
-        R=R,
-        Qy=Qy,
-        rho=rho,
-        dt=dt,
-        indefinite=indefinite or None,
-    )
-    names = [sweep.margins[0].sysname for sweep in sweeps]
-    with open_canvas("sweep", ax, rcParams, line, (3, 1)) as canvas:
-        for sweep, text in zip(sweeps, labels_for(label, names)):
-            _draw_sweep(canvas, sweep, text)
-        for axes, name in zip(canvas.axes[:, 0], SWEEP_LABELS):
-            axes.set_ylabel(name)
-            axes.grid(True, color=ink(0.1))
-            axes.axhline(0, color=ink(0.55), linewidth=0.5)
-        canvas.axes[-1, 0].set_xlabel(r"$\rho$")
-        return canvas.finish(
-            title, titled("Margins against control weight", names), loc="best"
-        )
-
-
-def _draw_sweep(canvas: Canvas, sweep: MarginSweep, label: str | None) -> None:
-    """Draw the achieved margins of one sweep, and the guaranteed ones where they exist."""
-    style = canvas.next_style()
-    achieved = [design.achieved for design in sweep.margins]
-    _draw_against_rho(canvas, sweep.rho, achieved, style, label or "achieved")
-
-    guaranteed = [design.guaranteed for design in sweep.margins if design.guaranteed]
-    if guaranteed:
-        rho = sweep.rho[[design.guaranteed is not None for design in sweep.margins]]
-        # Dots keep a guarantee visible where the achieved margin lies on it.
-        dotted = guarantee_style(style) | {
-            "marker": ".",
-            "markersize": 3,
-            "markevery": 2,
-        }
-        text = legend_entry(label, "guaranteed")
-        _draw_against_rho(canvas, rho, guaranteed, dotted, text)
-
-
-def _draw_against_rho(
-    canvas: Canvas,
-    rho: Array,
-    margins: Sequence[Margins],
-    style: dict[str, Any],
-    label: str,
-) -> None:
-    """Draw the radius, both gain limits and the phase, each in its panel."""
-    order = np.argsort(rho)
-    radii = np.array([x.radius for x in margins])
-    gains = np.array([decibels(x.gain) for x in margins])
-    phases = np.array([x.phase for x in margins])
-    for row, values in enumerate([radii, gains, phases]):
-        finite = np.where(np.isinf(values), np.nan, values)
-        lines = canvas.axes[row, 0].semilogx(rho[order], finite[order], **style)
-        lines[0].set_label(label)
-        canvas.record(lines, row)
