@@ -1,5 +1,7 @@
 """Settings shared by the tests and the examples in docstrings and the manual."""
 
+import gc
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -18,6 +20,13 @@ def one_thread():
     # The matrices are small: threads only fight over the cores.
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def few_collections():
+    # Each full collection would go through all that was imported, and every test.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

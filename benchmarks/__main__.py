@@ -13,7 +13,7 @@ plants = [read_plant(path) for path in plant_files()]
 REPORTS = {
     "accuracy": [lambda: accuracy.report(plants)] if plants else [],
     "locus": [lambda: speed.report(plants)],
-    "tasks": [tasks.report, speed.report_designer],
+    "tasks": [tasks.report],
     "horizon": [horizon.report],
     "worst": [
         *([worst_cases.report_small_plants] if plants else []),

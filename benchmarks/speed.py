@@ -72,15 +72,3 @@ def report(plants: list[dict]) -> None:
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     print(f"n = 1000, m = 3: {elapsed:.0f} s, with {peak:.0f} MB of arrays at the peak")
-
-
-def report_designer() -> None:
-    """Print the time of one update of lqr_tool, drawing included."""
-    for n, m in ((4, 1), (10, 3)):
-        tool = lx.lqr_tool(structure(n, m))
-        values = np.linspace(tool.slider.valmin, tool.slider.valmax, 30)
-        times = [seconds(lambda x=x, tool=tool: tool.slider.set_val(x)) for x in values]
-        median, worst = 1e3 * np.median(times), 1e3 * max(times[1:])
-        print(
-            f"lqr_tool at n = {n}, m = {m}: {median:.0f} ms an update, at most {worst:.0f}"
-        )

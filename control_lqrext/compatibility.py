@@ -16,7 +16,7 @@ MOVED = {
     "plots.chart": ["plots.design.chart"],
     "plots.design": ["plots.design.response"],
     "plots.locus": ["plots.locus.root_loci"],
-    "plots.margins": ["plots.margins.views"],
+    "plots.margins": ["plots.margins.views", "plots.margins.sweep"],
     "plots.nyquist": ["plots.margins.nyquist"],
     "plots.polar": ["plots.locus.polar"],
     "plots.recovery": ["plots.margins.recovery"],

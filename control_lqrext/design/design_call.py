@@ -18,7 +18,7 @@ DIGITS = 12
 # These arguments are matrices whose diagonal may stand for them.
 SQUARE_WEIGHTS = ("Q", "Qy", "R", "QN", "RN")
 # These keywords are passed on as the user gave them.
-PASSED_ON = ("dt", "QN", "RN", "G", "kalman", "L", "models")
+PASSED_ON = ("QN", "RN", "G", "kalman", "L", "models")
 
 
 def design_call(
@@ -33,6 +33,8 @@ def design_call(
         # No function takes a cross term on those states.
         return "design = tool.design"
     arguments = {**weights, **_runs(design), **{x: keywords.get(x) for x in PASSED_ON}}
+    if keywords.get("dt") is not None and design._scenarios.plant.time.discrete:
+        arguments["dt"] = keywords["dt"]
     written = [
         f"{name}={_literal(name, x)}" for name, x in arguments.items() if x is not None
     ]
@@ -73,13 +75,11 @@ def _literal(name: str, value: Any) -> str:
         items = [f"{key!r}: {_literal(name, x)}" for key, x in value.items()]
         return f"{{{', '.join(items)}}}"
     array = as_array(value, name)
-    is_square = array.ndim == 2 and len(array) == array.shape[1]
-    if (
-        name in SQUARE_WEIGHTS
-        and is_square
-        and np.array_equal(array, np.diag(np.diag(array)))
-    ):
-        array = np.diag(array)
+    if name in SQUARE_WEIGHTS and array.ndim == 2:
+        if min(array.shape) == 1:
+            array = array.ravel()
+        elif np.array_equal(array, np.diag(np.diag(array))):
+            array = np.diag(array)
     return _nested(array.reshape(()) if array.size == 1 else array)
 
 

@@ -13,7 +13,7 @@ rounding may have spoilt them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -256,10 +256,18 @@ def stable_loop(loop: System, time: Timebase) -> ClosedLoop:
     return closed
 
 
+@dataclass(frozen=True, eq=False)
+class _SolvedLoop(ClosedLoop):
+    """A closed loop that keeps the solver of its poles, for the search of gain limits."""
+
+    solver: Solver = field(kw_only=True)
+
+
 def close_loop(loop: System, time: Timebase) -> ClosedLoop:
     """Close a loop by u = -y, and find its poles with their errors."""
-    poles, error = Solver(loop, time, mirrored=False).sharp_poles(np.ones(1))
-    return ClosedLoop(loop, time, poles[0], error[0])
+    solver = Solver(loop, time, mirrored=False)
+    poles, error = solver.sharp_poles(np.ones(1))
+    return _SolvedLoop(loop, time, poles[0], error[0], solver=solver)
 
 
 def crossovers_of(loops: System, time: Timebase) -> list[Crossovers]:
@@ -343,7 +351,10 @@ def _margins_and_error(
 def gain_limits(closed: ClosedLoop) -> tuple[GainLimit, GainLimit]:
     """Return the lower and the upper limit of a real factor."""
     time = closed.time
-    solver = Solver(closed.opened, time, mirrored=False)
+    if isinstance(closed, _SolvedLoop) and closed.index is None:
+        solver = closed.solver
+    else:
+        solver = Solver(closed.opened, time, mirrored=False)
     critical = critical_factors(closed)
 
     @cache

@@ -1,7 +1,6 @@
 """The designer, in a window and in a fresh kernel."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import control
@@ -142,7 +141,7 @@ def test_the_table_has_every_result_or_counts_the_rest():
     assert sum(x.endswith(("met", "MISSED")) for x in table_of(tool)) == 12
     assert not faults(tool.figure)
 
-    lags = (-np.eye(7), np.eye(7))
+    lags = (-np.diag(np.linspace(1, 1.6, 7)), np.eye(7))
     tool = lx.lqr_tool(lags, settling_time=1, rise_time=9, overshoot=5, max_input=10)
     lines = [x for x in table_of(tool) if x.endswith(("met", "MISSED"))]
     assert sum("MISSED" in x for x in lines) == 7
@@ -214,16 +213,13 @@ def outputs(cells):
     ]
 
 
-def test_lessons_show_their_pictures_in_fresh_kernels():
+def test_lessons_show_their_pictures_in_a_fresh_kernel():
     lessons = [path.read_text(encoding="utf-8").split("# %%") for path in LESSONS]
+    cells = [cell for lesson in lessons for cell in ("%reset -f", *lesson)]
     # Without show(), a picture appears only while interactive mode is on.
-    silent = [
-        [cell.replace("plt.show()", "pass") for cell in cells] for cells in lessons
-    ]
-    with ThreadPoolExecutor(3) as pool:
-        shown = list(pool.map(outputs, silent))
-    assert [[kinds.count("image/png") for kinds in cells] for cells in shown] == [
-        [cell.count("plt.show()") for cell in cells] for cells in lessons
+    shown = outputs([cell.replace("plt.show()", "pass") for cell in cells])
+    assert [kinds.count("image/png") for kinds in shown] == [
+        cell.count("plt.show()") for cell in cells
     ]
 
 

@@ -7,7 +7,8 @@ import pytest
 import control_lqrext as lx
 from tests.plots.legibility import faults, inches, panels
 
-pytestmark = pytest.mark.filterwarnings("error")
+# A ResourceWarning is of whatever an earlier test has left to the garbage collector.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 # Each plant with its weights, and the name of a control.
 PLANTS = {

@@ -16,6 +16,7 @@ from typing import Protocol
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..tolerances import (
@@ -212,7 +213,7 @@ def eigenvalues_with_errors(
 
 def _eigenvalues_by_block(A: Array, time: Boundary | None, size: float) -> list[Array]:
     """Return the eigenvalues of each diagonal block of the block triangular form."""
-    blocks = (A[np.ix_(states, states)] for states in _irreducible_blocks(A))
+    blocks = (A[states[:, None], states] for states in _irreducible_blocks(A))
     return [_block_eigenvalues(block, time, size) for block in blocks]
 
 
@@ -220,7 +221,11 @@ def _irreducible_blocks(A: Array) -> list[Array]:
     """Return the groups of states that drive each other through nonzero entries."""
     if A.all():
         return [np.arange(len(A))]
-    count, labels = connected_components(A != 0, connection="strong")
+    # SciPy takes longer to convert a dense matrix than to search it.
+    rows, columns = np.nonzero(A)
+    row_starts = np.searchsorted(rows, np.arange(len(A) + 1))
+    links = (np.ones(len(rows)), columns.astype(np.int32), row_starts.astype(np.int32))
+    count, labels = connected_components(csr_array(links, A.shape), connection="strong")
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 

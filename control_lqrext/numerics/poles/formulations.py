@@ -12,7 +12,7 @@ import numpy as np
 
 from ..linalg.arrays import Array
 from ..systems.diagonal_form import DiagonalForm, diagonalize, shifted_system
-from ..systems.scaling import system_scaling
+from ..systems.scaling import system_scaling, typical_speed
 from ..systems.system import System
 from ..tolerances import DEFECTIVE, NEARLY_MULTIPLE
 from .modal_equation import ModalEquation, modal_equations
@@ -92,7 +92,8 @@ class Formulations:
 
     @cached_property
     def _balanced(self) -> System:
-        speed = 1.0 if self.plane.time.discrete else None
+        is_discrete = self.plane.time.discrete
+        speed = 1.0 if is_discrete else typical_speed(self.system.A, self.open_loop)
         return self.system.scaled(system_scaling(self.system, speed))
 
     def _pencil_of(self, system: System) -> Pencil:

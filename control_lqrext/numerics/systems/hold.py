@@ -29,7 +29,8 @@ class HoldInterval(NamedTuple):
 
 def hold_generator(A: Array, B: Array) -> Array:
     """Return [[A, B], [0, 0]], the system matrix of (x, u) while u is constant."""
-    return np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
+    n, m = B.shape
+    return np.vstack([np.hstack([A, B]), np.zeros((m, n + m))])
 
 
 def hold_transition(A: Array, B: Array, duration: float) -> Array:

@@ -39,6 +39,7 @@ Scalings that are no similarity, and so keep a rank or a solution but no eigenva
     depends on the units of the inputs and outputs.
 """
 
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -67,18 +68,20 @@ CONVERGED_STEP = 0.1
 # A longer step in log d is cut to this before the line search, against overflow.
 MAX_STEP = 8
 # The multiples of the step that are tried. Far from the minimum the objective is an
-# exponential, for which Newton's step is too short.
-STEP_FACTORS = (4, 2, 1, 0.25, 0.03)
+# exponential, for which Newton's step is too short. Entries far below the largest do not
+# show in the objective, but still need steps. So Newton's own step is first, and wins a
+# tie.
+STEP_FACTORS = np.array([1, 4, 2, 0.25, 0.03])
 
 
-def typical_speed(A: Array) -> float:
+def typical_speed(A: Array, poles: Array | None = None) -> float:
     """Return the median magnitude of the nonzero poles, or a stand-in if there are none."""
     A = denoised(A)
-    speeds = np.abs(eigenvalues(A))
+    speeds = np.abs(eigenvalues(A) if poles is None else poles)
     fastest = _speed_bound(A)
     speeds = speeds[speeds > INTEGRATOR_SPEED * fastest]
     if speeds.size:
-        return float(np.median(speeds))
+        return median(speeds.tolist())
     return fastest or 1.0
 
 
@@ -160,34 +163,40 @@ def _minimize(coupling: Array, b: Array, c: Array) -> Array:
     """Return the scales of `system_scaling`, by Newton's method on x = log d."""
 
     def squares_at(x: Array) -> _Squares:
+        """Return the squares for each row of x."""
         d = np.exp(x)
-        return _Squares((coupling * d / d[:, None]) ** 2, (b / d) ** 2, (c * d) ** 2)
+        scaled = coupling * d[:, None, :] / d[:, :, None]
+        return _Squares(scaled**2, (b / d) ** 2, (c * d) ** 2)
 
-    def objective(x: Array) -> float:
-        with np.errstate(all="ignore"):
-            squares = squares_at(x)
-            value = squares.A.sum() + np.log(squares.b.sum()) + np.log(squares.c.sum())
-        return value if np.isfinite(value) else np.inf
+    def objectives(squares: _Squares) -> Array:
+        logarithms = np.log(squares.b.sum(axis=1)) + np.log(squares.c.sum(axis=1))
+        values = squares.A.sum(axis=(1, 2)) + logarithms
+        return np.where(np.isfinite(values), values, np.inf)
 
     # Start from LAPACK's sweeps, either on the given units or on ones that level the
     # chains. Adding I sets the speed of `reach_scaling` to at least one.
     reach = reach_scaling(coupling + np.eye(len(b)), b[:, None])
-    starts = [balancing(coupling), reach * balancing(coupling * reach / reach[:, None])]
-    x = min((np.log(d) - np.log(d).mean() for d in starts), key=objective)
+    starts = np.log(
+        [balancing(coupling), reach * balancing(coupling * reach / reach[:, None])]
+    )
+    trials = starts - starts.mean(axis=1, keepdims=True)
 
+    x = trials[0]
+    value = np.inf
     for _ in range(MAX_NEWTON_STEPS):
-        step = _newton_step(squares_at(x))
+        with np.errstate(all="ignore"):
+            squares = squares_at(trials)
+            values = objectives(squares)
+        best = values.argmin()
+        if values[best] > value:
+            break
+        x = trials[best]
+        value = values[best]
+        step = _newton_step(_Squares(*(entries[best] for entries in squares)))
         length = np.abs(step).max()
         if length < CONVERGED_STEP:
             break
-        cut = min(1, MAX_STEP / length)
-        best = min((x + step * factor * cut for factor in STEP_FACTORS), key=objective)
-        if not objective(best) <= objective(x):
-            break
-        # Entries far below the largest do not show in the objective, but still need
-        # steps. So Newton's own step wins a tie.
-        newton = x + step * cut
-        x = best if objective(best) < objective(newton) else newton
+        trials = x + min(1, MAX_STEP / length) * STEP_FACTORS[:, None] * step
     return np.exp(x - x.mean())
 
 
@@ -204,13 +213,15 @@ def _newton_step(squares: _Squares) -> Array:
     gradient = columns - rows + c_share - b_share
     diagonal = columns + rows + c_share + b_share + TINY
     hessian = np.diag(diagonal * (1 + DAMPING)) - squares.A - squares.A.T
-    hessian -= np.outer(b_share, b_share) + np.outer(c_share, c_share)
+    hessian -= b_share[:, None] * b_share + c_share[:, None] * c_share
 
     # The diagonal may span hundreds of decades, so it is scaled out for the solution.
     root = np.sqrt(diagonal)
-    step = -np.linalg.solve(hessian / np.outer(root, root), gradient / root) / root / 2
+    step = (
+        -np.linalg.solve(hessian / (root[:, None] * root), gradient / root) / root / 2
+    )
     # A shift of all x is free. Without it, the length of the step means something.
-    return step - np.median(step)
+    return step - median(step.tolist())
 
 
 def _with_other_states(coupling: Array, B: Array, C: Array, d: Array) -> Array:

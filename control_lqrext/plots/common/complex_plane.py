@@ -24,8 +24,6 @@ ARROW_SHAFT = 1e-3
 # The places that an arrow tries in turn, as shifts along what shows of its curve.
 ARROW_SHIFTS = np.array([0, -0.08, 0.08, -0.16, 0.16])
 
-# A curve is resampled to about this many points at most, however long it is.
-MAX_SAMPLES = 3000
 # The ratio of width to height in a view that a plot chooses.
 ASPECT = 1.4
 # Limits whose ratio is outside this range get unequal scales, or the panel would be a
@@ -160,17 +158,30 @@ def remove_artists(ax: Axes, gid: str) -> None:
 
 
 def resampled(curve: Array, view: View, spacing: float) -> Array:
-    """Return points at about even `spacing` along a curve, to test what it covers."""
-    z = curve[np.isfinite(curve)]
-    if len(z) < 2:
-        return z
-    # What lies far outside the view is drawn in, or it would use up all the points.
-    x = z.real.clip(view.left - view.width, view.right + view.width)
-    y = z.imag.clip(view.bottom - view.width, view.top + view.width)
-    z = x + 1j * y
-    arc_length = np.append(0, np.cumsum(np.abs(np.diff(z))))
-    count = int(min(arc_length[-1] / spacing, MAX_SAMPLES)) + 2
-    return np.interp(np.linspace(0, arc_length[-1], count), arc_length, z)
+    """Return points at most `spacing` apart along what shows of a curve; NaN breaks it."""
+    starts = curve[:-1]
+    steps = np.diff(curve)
+    is_segment = np.isfinite(steps) & (steps != 0)
+    starts = starts[is_segment]
+    steps = steps[is_segment]
+
+    # The segment start + t step is in view from t = enter to t = leave (Liang and Barsky).
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        across = (np.array([[view.left], [view.right]]) - starts.real) / steps.real
+        up = (np.array([[view.bottom], [view.top]]) - starts.imag) / steps.imag
+    enter = np.maximum(across.min(axis=0), up.min(axis=0)).clip(min=0)
+    leave = np.minimum(across.max(axis=0), up.max(axis=0)).clip(max=1)
+    shows = enter < leave
+    starts = starts[shows] + enter[shows] * steps[shows]
+    steps = (leave - enter)[shows] * steps[shows]
+
+    # Lay the pieces end to end, and take points at even distances along them.
+    ends = np.cumsum(np.abs(steps))
+    distances = np.arange(0, ends.max(initial=0), spacing)
+    k = np.searchsorted(ends, distances, side="right")
+    return np.asarray(
+        starts[k] + steps[k] * (1 - (ends[k] - distances) / np.abs(steps[k]))
+    )
 
 
 def draw_arrow(

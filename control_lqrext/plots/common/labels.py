@@ -64,16 +64,15 @@ class LabelPlacer:
             return np.asarray(x + 1j * y)
 
     def _cover_lines(self) -> None:
-        """Note each marker and each unbroken stretch of a line, the plane's axes too."""
+        """Note each marker and each line, the plane's axes too."""
         clouds = [self._covered]
         for line in self._ax.lines:
             z = self._from_pixels(line.get_transform().transform(line.get_xydata()))
             if line.get_linestyle() == "None":
                 rim = line.get_markersize() / 2 * SIDES / np.abs(SIDES)
                 clouds.append(np.add.outer(z, rim).ravel())
-                continue
-            for stretch in np.split(z, np.flatnonzero(np.isnan(z))):
-                clouds.append(resampled(stretch, self._frame, SPACING))
+            else:
+                clouds.append(resampled(z, self._frame, SPACING))
         covered = np.concatenate(clouds)
         self._covered = covered[self._frame.holds(covered)]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import control
@@ -203,7 +203,9 @@ def _as_indices(states: Any, names: Sequence[str]) -> list[int]:
         states = states.ravel()
     indices = []
     for state in (
-        states if np.iterable(states) and not isinstance(states, str) else [states]
+        states
+        if isinstance(states, Iterable) and not isinstance(states, str)
+        else [states]
     ):
         if isinstance(state, str) and state in names:
             indices.append(names.index(state))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
 from ...design.session import Choice
 from ...locus.lqr import LqrLocus
@@ -12,7 +13,7 @@ from ..common.captions import legend_label
 from ..common.style import DASHES, LineStyle, model_style, plain
 from ..design.evaluated import Responses
 from .blitting import Panel
-from .geometry import Geometry
+from .geometry import DPI, Geometry
 from .locus_panel import LocusPanels
 from .metrics_table import TablePanel, TableText, table_text
 from .nyquist_panel import NyquistPanel
@@ -24,6 +25,9 @@ PLANE_EDGES = (0.4, 0.7)
 FIRST_PLANE_MARGINS = (60, 20, 8, 36)
 PLANE_MARGINS = (44, 20, 9, 36)
 TABLE_MARGINS = (4, 4, 6, 0)
+# The names of the axes stand so many pixels from their panels.
+X_LABEL_DISTANCE = 20
+Y_LABEL_DISTANCE = 47
 
 
 class Dashboard:
@@ -97,11 +101,15 @@ def _add_planes(figure: Figure, geometry: Geometry) -> list[Panel]:
 
 def _set_small_type(ax: Axes) -> None:
     ax.tick_params(labelsize="x-small", pad=2, length=3)
-    # A fixed place spares matplotlib from measuring every tick label in each drawing.
+    # Fixed places spare matplotlib from measuring every tick label in each drawing.
     ax.set_title(ax.get_title(), y=1, pad=4, size="small")
-    for axis in (ax.xaxis, ax.yaxis):
+    for axis, middle, (right, up) in (
+        (ax.xaxis, (0.5, 0), (0, -X_LABEL_DISTANCE)),
+        (ax.yaxis, (0, 0.5), (-Y_LABEL_DISTANCE, 0)),
+    ):
+        shift = ScaledTranslation(right / DPI, up / DPI, ax.figure.dpi_scale_trans)
+        axis.set_label_coords(*middle, transform=ax.transAxes + shift)
         axis.label.set_fontsize("x-small")
-        axis.labelpad = 2
         axis.get_offset_text().set_fontsize("x-small")
 
 

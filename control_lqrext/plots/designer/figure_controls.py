@@ -29,6 +29,12 @@ MAX_CODE_LENGTH = 160
 CODE_IS_TOO_LONG = "print(tool.code) gives the line of code that makes this design."
 
 
+class _QuietSlider(Slider):
+    """A slider that never asks for the whole figure to be drawn, not even when made."""
+
+    drawon = False
+
+
 class FigureControls:
     """Matplotlib's widgets; the button does nothing if `on_tune` is None."""
 
@@ -48,9 +54,7 @@ class FigureControls:
         for i, (name, box) in enumerate(zip(names, [geometry.rho, *geometry.weights])):
             margins = RHO_MARGINS if i == RHO_SLIDER else WEIGHT_MARGINS
             ax = geometry.add_axes(figure, box.shrunk(*margins))
-            slider = Slider(ax, plain(_shortened(name)), 0, 1, initcolor="none")
-            # The designer draws for itself, which is quicker than a whole new figure.
-            slider.drawon = False
+            slider = _QuietSlider(ax, plain(_shortened(name)), 0, 1, initcolor="none")
             slider.on_changed(partial(self._changed, i))
             # The knob is wider than the bar is high, and reaches past its ends.
             slider.label.set(x=-8 / box.shrunk(*margins).width)

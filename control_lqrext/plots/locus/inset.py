@@ -55,15 +55,12 @@ def draw_inset(ax: Axes, loci: list[DrawnLocus], view: View) -> Axes | None:
 
 
 def _points_of(loci: list[DrawnLocus], view: View) -> Array:
-    """Return the starts, the ends, and points along every unbroken stretch of a branch."""
+    """Return the starts, the ends, and points along every branch."""
     points = []
     for locus, _, _ in loci:
         points += [locus.with_mirror(locus.landmarks), locus.unstable_poles]
-        for z in curves_of(locus):
-            stretches = np.split(z, np.flatnonzero(np.isnan(z)))
-            points += [
-                resampled(x, view, view.width / POINTS_ACROSS) for x in stretches
-            ]
+        spacing = view.width / POINTS_ACROSS
+        points += [resampled(z, view, spacing) for z in curves_of(locus)]
     return np.concatenate(points)
 
 

@@ -73,7 +73,9 @@ def _view_of_crowd(distances: Array, view: View) -> View | None:
     crowd = distances[(distances > 0) & (distances < CROWDED * view.width)]
     if not crowd.size:
         return None
-    reach = CLOSE_VIEW_REACH * crowd.max()
+    # A point just beyond the crowd would land on the edge, so it is taken in too.
+    near = distances[distances < (1 + CLOSE_VIEW_REACH) * crowd.max()]
+    reach = CLOSE_VIEW_REACH * near.max()
     corners = -1 + reach * np.array([-1, 1, 1j])
     return View.about(corners, view.width / view.height, margin=0)
 
