@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import control_lqrext as lx
 from control_lqrext import matlab
+from control_lqrext.riccati.horizon_solution import ExplicitSolution
 from tests.horizon_truth import continuous_truth, discrete_truth, relative_error
 
 MASS = lx.plants.double_integrator()
@@ -71,6 +72,72 @@ def test_discrete_against_high_precision(name, dt):
     assert_array_equal(
         found.gain([0, 3 * dt, 3.9 * dt, 30 * dt]), found.K[[0, 3, 3, 29]]
     )
+
+
+@pytest.mark.parametrize(("R", "is_fast"), [(1, True), (1e-10, False)])
+def test_only_an_ill_conditioned_problem_takes_the_factor(R, is_fast):
+    found = lx.finite_lqr(A, B, 1, R, horizon=3)
+    assert isinstance(found._solution, ExplicitSolution) == is_fast
+    assert_array_equal(found.S, found.S.mT)
+    assert_allclose(found.gain(found.time[::9]), found.K[::9], rtol=1e-12)
+
+
+def worst_error(found, A, B, C, R, Qf):
+    """The error of S and K over all stored times, for the weight I on Cx."""
+    data = A, B, np.eye(len(C)), R, Qf, found.time[-1]
+    errors = []
+    for t, S, K in zip(found.time, found.S, found.K):
+        exact = continuous_truth(*data, t, np.ones(len(A)), C=C)
+        errors += map(relative_error, (S, K), exact)
+    return max(errors)
+
+
+def test_a_dip_between_two_checks_is_accurate():
+    # With only Qf, the S of an oscillator nearly vanishes twice in each period.
+    plant = np.array([[0, 1.0], [-1, 0]]), np.array([[0.6], [0.8]]), np.zeros((1, 2))
+    Qf = np.diag([3.0, 0])
+    found = lx.finite_lqr(plant, R=1e-3, Qf=Qf, horizon=120)
+    assert worst_error(found, *plant, 1e-3, Qf) < 1e-8
+
+
+def test_a_slow_mode_beside_a_fast_one_keeps_its_digits():
+    plant = np.diag([-1e-6, -1e6]), np.array([[1e-6], [1]]), np.eye(2)
+    found = lx.finite_lqr(plant, horizon=1e6)
+    Qf = np.zeros((2, 2))
+    S, *_ = continuous_truth(*plant[:2], np.eye(2), 1, Qf, 1e6, 0, np.ones(2))
+    assert relative_error(found.S[0], S) < 1e-8
+
+
+def test_a_cost_whose_terms_cancel_keeps_its_digits():
+    # The cost sees x[0] - x[1] alone, and both states decay alike.
+    found = lx.finite_lqr((-np.eye(2), [1, 0.3], [1, -1]), horizon=2)
+    small = 2.0**-20
+    assert found.cost([1 + small, 1]) / small**2 == pytest.approx(
+        found.cost([1, 0]), rel=1e-8
+    )
+
+
+def test_the_gain_of_a_long_chain_warns_where_the_series_is_too_short():
+    # Near the end, K is of the order of the time to go to the power of 15.
+    chain = 1.7 * (np.eye(15, k=1) + np.eye(15, k=-1) - 2 * np.eye(15))
+    with pytest.warns(lx.AccuracyWarning, match="may be off"):
+        lx.finite_lqr((chain, np.eye(15)[0], np.eye(15)[-1]), horizon=10)
+
+
+def test_an_error_that_comes_and_goes_between_two_checks_warns():
+    # The unstable mode enters S late and quickly, at a time that rounding moves.
+    V = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    plant = V @ np.diag([1, -1]) @ V.T, V @ [1, 1], V @ [1e-10, 1]
+    with pytest.warns(lx.AccuracyWarning, match="may be off"):
+        lx.finite_lqr(plant, horizon=140)
+
+
+def test_a_gain_that_cancels_just_before_the_horizon_warns():
+    V, _ = np.linalg.qr(A[:3, :3])
+    found = lx.finite_lqr((V @ np.eye(3, k=1) @ V.T, V[:, 2], V[:, 0]), horizon=5)
+    found.gain([4.9, 5])
+    with pytest.warns(lx.AccuracyWarning, match="near the horizon"):
+        found.gain(5 - 1e-7)
 
 
 def test_the_stored_times_resolve_the_end():

@@ -35,6 +35,7 @@ from .horizon_solution import (
     Horizon,
     Solution,
     continuous_gains,
+    least_cost,
     make_horizon,
     solve_continuous,
     solve_discrete,
@@ -136,6 +137,12 @@ class FiniteLqr(Report):
         ndarray
             The m x n gain, or one for each time.
 
+        Warns
+        -----
+        AccuracyWarning
+            If the gain cancels so nearly, just before the horizon, that it may be off by
+            more than 1e-8 of its largest entry.
+
         Examples
         --------
         For an integrator with Q = R = 1, the gain is the tanh of the time to go:
@@ -172,9 +179,8 @@ class FiniteLqr(Report):
         >>> round(lx.finite_lqr(mass, Q=0, Qf=1e12, horizon=1).cost({"position": 1}), 6)
         12.0
         """
-        x = initial_state(self._problem.plant, x0) / self._horizon.d
-        with np.errstate(all="ignore"):
-            cost = float(np.sum((self._solution.factors[0] @ x) ** 2))
+        x = initial_state(self._problem.plant, x0)
+        cost = least_cost(self._horizon, self._solution, x)
         if not np.isfinite(cost):
             raise LqrError("the cost from this x0 overflows: scale x0 down")
         return cost
@@ -307,9 +313,10 @@ def finite_lqr(
         continuous:  -dS/dt = A'S + SA + Q - K'RK,  K = R^-1 (B'S + N')
         discrete:    S[k] = A'SA + Q - K'HK,        K = H^+ (B'SA + N'),
 
-    where the last line has S = S[k+1] and H = R + B'SB. Both work on a factor of S. In
-    continuous time each interval is solved exactly by doubling [1]_, so stiffness and a
-    long horizon cost little. A second run on data that are rounded anew gives the error.
+    where the last line has S = S[k+1] and H = R + B'SB. In continuous time each interval
+    is solved exactly by doubling [1]_, so stiffness and a long horizon cost little. A
+    second run on data that are rounded anew gives the error. If that is above 3e-10, and
+    always in discrete time, the equation is solved for a factor of S.
 
     References
     ----------
@@ -331,14 +338,15 @@ def finite_lqr(
         raise LqrError("N is the cross weight: give the length as steps= or horizon=")
     problem = read_problem(plant, Q, R, N, Qy, indefinite=False, singular=True)
     weight, terminal = terminal_weight(plant, Qf)
-    balanced = make_horizon(problem, weight, terminal)
+    data = make_horizon(problem, weight, terminal)
+    solution: Solution
     if plant.time.discrete:
-        solution = solve_discrete(balanced, read_steps(plant, horizon, steps))
+        solution = solve_discrete(data, read_steps(plant, horizon, steps))
     else:
-        solution = solve_continuous(balanced, read_horizon(horizon))
+        solution = solve_continuous(data, read_horizon(horizon))
     solution.S[-1] = weight
     warn_of_error("the gain or the Riccati solution", solution.error)
     result = FiniteLqr(
         solution.time, solution.S, solution.K, solution.error, problem, frozen(terminal)
     )
-    return with_cached(result, _horizon=balanced, _solution=solution)
+    return with_cached(result, _horizon=data, _solution=solution)

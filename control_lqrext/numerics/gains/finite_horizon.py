@@ -1,7 +1,8 @@
 """The gains and optimal paths over a finite horizon, in either timebase.
 
-Both timebases go back from the terminal weight on a factor of S, in balanced states. No
-formula gives their error, so each computation is repeated on a perturbed copy of the data.
+Both timebases go back from the terminal weight on a factor of S, in balanced states. In
+continuous time `ExplicitHorizon` does so on S itself, which is faster and less accurate. No
+formula gives the errors, so each computation is repeated on a perturbed copy of the data.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Array, off_by_a_rounding
+from ..linalg.arrays import Array, off_by_a_rounding, power_of_two, power_of_two_below
+from ..linalg.eigenvalues import balancing
 from ..systems.scaling import system_scaling
 from ..systems.system import System
 from ..systems.timebase import Timebase
 from ..tolerances import BUILT_UP_NOISE, TINY
+from .explicit_flow import ExplicitFlow
 from .riccati_flow import RiccatiFlow
 from .riccati_step import riccati_step, singular_step, whitened_inputs
 
@@ -25,6 +28,8 @@ COPY_RANK_TOLERANCE = 100 * RANK_TOLERANCE
 LONGEST_STEP = 1 / 32
 # It is also at most this part of the time to go, or of the fastest time constant.
 RELATIVE_STEP = 1 / 4
+# The terminal weight is followed through so many integrations of the input.
+MAX_RELATIVE_DEGREE = 8
 # Smaller matrices are near underflow, and have no relative accuracy.
 UNDERFLOW = TINY**0.5
 
@@ -42,7 +47,7 @@ class HorizonData(NamedTuple):
     cost: Array
     terminal: Array
     is_regular: bool
-    rank_tolerance: float = RANK_TOLERANCE
+    is_copy: bool = False
 
     def scaling(self, time: Timebase) -> Array:
         """Return the scales d of the balanced states x / d."""
@@ -70,7 +75,7 @@ class HorizonData(NamedTuple):
             off_by_a_rounding(self.cost),
             off_by_a_rounding(terminal),
             self.is_regular,
-            COPY_RANK_TOLERANCE,
+            is_copy=True,
         )
 
 
@@ -83,7 +88,8 @@ class Point(NamedTuple):
 
 def recursion(data: HorizonData, steps: int) -> Iterator[Point]:
     """Yield the solution of a discrete problem, from its last step to its first."""
-    A, B, cost, U, is_regular, tolerance = data
+    A, B, cost, U, is_regular, is_copy = data
+    tolerance = COPY_RANK_TOLERANCE if is_copy else RANK_TOLERANCE
     for _ in range(steps):
         if is_regular:
             K, U, _, _ = riccati_step(A, B, cost, U)
@@ -92,31 +98,57 @@ def recursion(data: HorizonData, steps: int) -> Iterator[Point]:
         yield Point(K, U)
 
 
-class ContinuousHorizon:
-    """A continuous problem, whose cost under u = -K0 x + Wv is |Mx|^2 + |v|^2."""
+class NormalForm(NamedTuple):
+    """A continuous problem under u = -K0 x + Wv, which leaves no cross term and R = I.
 
-    def __init__(self, data: HorizonData) -> None:
-        A, B, cost, self.terminal, _, _ = data
+    Then x' = Ax + Bv, the running cost is |Mx|^2 + |v|^2, and the last is |terminal x|^2.
+    """
+
+    A: Array
+    B: Array
+    M: Array
+    terminal: Array
+    K0: Array
+    W: Array
+
+    @classmethod
+    def of(cls, data: HorizonData) -> "NormalForm":
+        """Return the normal form of a problem."""
+        A, B, cost, terminal, _, _ = data
         # Without a cost to go, a step minimizes the running cost alone.
-        step = riccati_step(A, B, cost, self.terminal[:0])
-        self._K0 = step.K
-        self._W = whitened_inputs(np.eye(B.shape[1]), step)
-        self.flow = RiccatiFlow(A - B @ step.K, B @ self._W, step.U)
+        step = riccati_step(A, B, cost, terminal[:0])
+        W = whitened_inputs(np.eye(B.shape[1]), step)
+        return cls(A - B @ step.K, B @ W, step.U, terminal, step.K, W)
 
-    def gain(self, U: Array) -> Array:
-        """Return K = R^-1 (B'S + N') for S = U'U."""
-        return self._K0 + self._W @ ((U @ self.flow.B).T @ U)
+    def hamiltonian(self) -> Array:
+        """Return the matrix that moves the state and the costate."""
+        n = len(self.A)
+        Z = np.empty((2 * n, 2 * n))
+        Z[:n, :n] = self.A
+        Z[:n, n:] = -self.B @ self.B.T
+        Z[n:, :n] = -self.M.T @ self.M
+        Z[n:, n:] = -self.A.T
+        if not np.isfinite(Z).all():
+            raise OverflowError
+        return Z
 
-    def times(self, horizon: float) -> Array:
+    def scaled(self, d: Array) -> "NormalForm":
+        """Return the same problem in the states x / d."""
+        A, B, M, terminal, K0, W = self
+        return NormalForm(
+            A * d / d[:, None], B / d[:, None], M * d, terminal * d, K0 * d, W
+        )
+
+    def times(self, horizon: float, speed: float) -> Array:
         """Return times from 0 to the horizon, whose steps shrink toward the end.
 
         All steps but the first are powers of two. So the times are exact, and each
-        interval is the double of a shorter one.
+        interval is the double of a shorter one. `speed` is the Hamiltonian's norm.
         """
-        rate = self.flow.fastest_rate(self.terminal)
-        longest = _power_of_two_below(LONGEST_STEP * horizon)
+        rate = max(speed, self._terminal_rate())
+        longest = power_of_two_below(LONGEST_STEP * horizon)
         shortest = max(RELATIVE_STEP / (rate + TINY), float(np.spacing(horizon)))
-        step = _power_of_two_below(min(shortest, longest))
+        step = power_of_two_below(min(shortest, longest))
         to_go = [0.0]
         while to_go[-1] + step < horizon:
             to_go.append(to_go[-1] + step)
@@ -124,9 +156,91 @@ class ContinuousHorizon:
                 step *= 2
         return np.append(0, horizon - np.array(to_go[::-1]))
 
+    def _terminal_rate(self) -> float:
+        """Return about how fast the input takes the solution off the terminal weight."""
+        U = self.terminal
+        rate = 0.0
+        if not len(U):
+            return rate
+        # Over a time t, the k-th integral of the input moves Ux by U A^k B t^k / k!. That
+        # begins to pay when its square, integrated over t, reaches one.
+        reach = self.B
+        for k in range(min(len(self.A), MAX_RELATIVE_DEGREE)):
+            rate = np.fmax(rate, np.linalg.norm(U @ reach) ** (2 / (2 * k + 1)))
+            reach = self.A @ reach / (k + 1)
+        return float(rate)
+
+
+def _balanced_norm(hamiltonian: Array) -> tuple[float, Array]:
+    """Return the norm of the balanced Hamiltonian, and the scales that balance it."""
+    scales = balancing(hamiltonian)
+    return float((1 / scales @ np.abs(hamiltonian) * scales).max()), scales
+
+
+class ExplicitHorizon:
+    """A continuous problem, solved for S itself in the states x / d.
+
+    The scales d are those that balance the Hamiltonian, which cost far less than those of
+    `HorizonData.scaling`. A perturbed copy takes them from its `original`. In the given
+    states, the solution is S times `cost_units` and the gain is K / d.
+    """
+
+    def __init__(
+        self, data: HorizonData, original: "ExplicitHorizon | None" = None
+    ) -> None:
+        form = NormalForm.of(data)
+        self.speed: float
+        self.d: Array
+        if original is None:
+            self.speed, scales = _balanced_norm(form.hamiltonian())
+            # S stays symmetric only if the costate has the inverse scales of the state.
+            n = len(form.A)
+            self.d = power_of_two(np.sqrt(scales[:n]) / np.sqrt(scales[n:]))
+        else:
+            self.speed = original.speed
+            self.d = original.d
+        self.cost_units = 1 / np.outer(self.d, self.d)
+        self.form = form.scaled(self.d)
+        self.flow = ExplicitFlow(self.form.hamiltonian(), self.speed, data.is_copy)
+
+    def gain(self, S: Array) -> Array:
+        """Return K = R^-1 (B'S + N'), for one S or for each in a stack."""
+        return self.form.K0 + self.form.W @ self.form.B.T @ S
+
+    def sweep(self, times: Array, advance: Advance) -> Array:
+        """Return S at `times` that end at the horizon, symmetric but for its errors."""
+        S = self.form.terminal.T @ self.form.terminal
+        solutions = np.empty((len(times), *S.shape))
+        solutions[-1] = S
+        for k, duration in reversed(list(enumerate(np.diff(times).tolist()))):
+            S = self.flow.back(S, duration)
+            solutions[k] = S.T  # this is a plain copy, since S is in Fortran's order
+            advance(1)
+        return solutions
+
+    def difference(self, S: Array, K: Array, own_S: Array) -> float:
+        """Return how far stacks of S and K are from this problem's own, at the worst."""
+        of_S = relative_difference(S, own_S, self.cost_units)
+        of_K = relative_difference(K, self.gain(own_S), 1 / self.d)
+        return float(np.maximum(of_S, of_K))
+
+
+class ContinuousHorizon:
+    """A continuous problem, solved for a factor of S."""
+
+    def __init__(self, data: HorizonData) -> None:
+        self.form = form = NormalForm.of(data)
+        hamiltonian = form.hamiltonian()
+        self.speed, _ = _balanced_norm(hamiltonian)
+        self.flow = RiccatiFlow(hamiltonian, form.B, form.M, self.speed, data.is_copy)
+
+    def gain(self, U: Array) -> Array:
+        """Return K = R^-1 (B'S + N') for S = U'U."""
+        return self.form.K0 + self.form.W @ ((U @ self.form.B).T @ U)
+
     def sweep(self, times: Array) -> Iterator[Point]:
         """Yield the solution at `times` that end at the horizon, from last to first."""
-        U = self.terminal
+        U = self.form.terminal
         yield Point(self.gain(U), U)
         for duration in np.diff(times)[::-1]:
             U = self.flow.back(U, duration)
@@ -134,7 +248,7 @@ class ContinuousHorizon:
 
     def path(self, x0: Array, times: Array, advance: Advance) -> tuple[Array, Array]:
         """Return the optimal states and inputs, at `times` from 0 to the horizon."""
-        factors = [self.terminal]
+        factors = [self.form.terminal]
         passages = []
         for duration in np.diff(times)[::-1]:
             passages.append(self.flow.passage(factors[-1], duration))
@@ -155,12 +269,7 @@ class ContinuousHorizon:
 
     def _input(self, U: Array, x: Array, y: Array) -> Array:
         """Return u = -Kx, where y = Ux."""
-        return -self._K0 @ x - self._W @ (y @ (U @ self.flow.B))
-
-
-def _power_of_two_below(value: float) -> float:
-    _, exponent = np.frexp(value)
-    return float(np.ldexp(0.5, exponent))
+        return -self.form.K0 @ x - self.form.W @ (y @ (U @ self.form.B))
 
 
 def discrete_path(data: HorizonData, K: Array, x0: Array) -> tuple[Array, Array]:
@@ -176,12 +285,14 @@ def discrete_path(data: HorizonData, K: Array, x0: Array) -> tuple[Array, Array]
 
 
 def relative_difference(X: Array, copy: Array, units: Array | float = 1.0) -> float:
-    """Return the largest difference, relative to the largest entry.
+    """Return the largest difference, relative to the largest entry of its matrix.
 
-    It is the worse of two: as the matrices stand, and multiplied by `units`.
+    It is the worse of two: as the matrices stand, and multiplied by `units`. X may also be
+    a stack of matrices.
     """
     difference = np.abs(X - copy)
     size = np.abs(X)
-    balanced = difference.max() / (size.max() + UNDERFLOW)
-    given = (difference * units).max() / ((size * units).max() + UNDERFLOW)
-    return float(max(balanced, given))
+    axes = (-2, -1)
+    balanced = difference.max(axes) / (size.max(axes) + UNDERFLOW)
+    given = (difference * units).max(axes) / ((size * units).max(axes) + UNDERFLOW)
+    return float(np.maximum(balanced, given).max())

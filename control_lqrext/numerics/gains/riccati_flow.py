@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.arrays import Array
-from ..linalg.eigenvalues import balanced
 from ..systems.hold import GAUSS_NODES, GAUSS_WEIGHTS
 from ..tolerances import BACKWARD_ERROR, EPS, TINY
 from .riccati_step import (
@@ -44,8 +43,6 @@ STILL_REPETITIONS = 64
 MAX_REPETITIONS = 2**14
 # So many intervals are kept, which holds all halvings of a few lengths.
 KEPT_INTERVALS = 128
-# The terminal weight is followed through so many integrations of the input.
-MAX_RELATIVE_DEGREE = 8
 
 
 class TooManyRepetitions(ArithmeticError):
@@ -141,28 +138,21 @@ def _grows(Phi: Array) -> bool:
 
 
 class RiccatiFlow:
-    """The solutions of -dS/dt = A'S + SA - SBB'S + M'M, over intervals of any length."""
+    """The solutions of -dS/dt = A'S + SA - SBB'S + M'M, over intervals of any length.
 
-    def __init__(self, A: Array, B: Array, M: Array) -> None:
-        self.A = A
-        self.B = B
-        self.M = M
-        self._hamiltonian = np.block([[A, -B @ B.T], [-M.T @ M, -A.T]])
-        if not np.isfinite(self._hamiltonian).all():
-            raise OverflowError
-        self._speed = float(np.linalg.norm(balanced(self._hamiltonian), 1))
+    `speed` is the norm of the balanced Hamiltonian. The flow of a perturbed copy joins each
+    short interval from two halves, so that the truncation of the series shows as an error.
+    """
+
+    def __init__(
+        self, hamiltonian: Array, B: Array, M: Array, speed: float, is_copy: bool
+    ) -> None:
+        self._hamiltonian = hamiltonian
+        self._B = B
+        self._M = M
+        self._speed = speed
+        self._is_copy = is_copy
         self._interval = lru_cache(KEPT_INTERVALS)(self._new_interval)
-
-    def fastest_rate(self, U: Array) -> float:
-        """Return about how fast the solution leaves the terminal weight U'U."""
-        rate = self._speed
-        # Over a time t, the k-th integral of the input moves Ux by U A^k B t^k / k!. That
-        # begins to pay when its square, integrated over t, reaches one.
-        reach = self.B
-        for k in range(min(len(self.A), MAX_RELATIVE_DEGREE)):
-            rate = np.fmax(rate, np.linalg.norm(U @ reach) ** (2 / (2 * k + 1)))
-            reach = self.A @ reach / (k + 1)
-        return float(rate)
 
     def back(self, U: Array, duration: float) -> Array:
         """Return the factor of S a `duration` before S = U'U."""
@@ -170,6 +160,10 @@ class RiccatiFlow:
             for step, _ in self._interval(duration).steps(U):
                 U = step.U
         return U
+
+    def grows(self, duration: float) -> bool:
+        """Tell whether a mode grows by more than `MAX_GROWTH` over this `duration`."""
+        return self._interval(2 * duration).parts > 1
 
     def passage(self, U: Array, duration: float) -> Passage:
         """Go `back`, and keep what takes the optimal path forward again."""
@@ -185,13 +179,15 @@ class RiccatiFlow:
         return Passage(step.U, of_state, of_factor)
 
     def _new_interval(self, duration: float) -> Interval:
-        if duration * self._speed <= SHORT_NORM:
-            return self._short_interval(duration)
-        return _doubled(self._interval(duration / 2))
+        if duration * self._speed > SHORT_NORM:
+            return _doubled(self._interval(duration / 2))
+        if self._is_copy:
+            return _doubled(self._short_interval(duration / 2))
+        return self._short_interval(duration)
 
     def _short_interval(self, duration: float) -> Interval:
         """Integrate the cost along the optimal paths, as sums of squares."""
-        n = len(self.A)
+        n = len(self._B)
         x = slice(0, n)
         costate = slice(n, 2 * n)
         terms = np.empty((TAYLOR_TERMS, 2 * n, 2 * n))
@@ -206,7 +202,7 @@ class RiccatiFlow:
 
         # The cost is the integral of |Mx|^2 + |B'p|^2. These are its rows on (x(0), p(0)).
         signals = np.concatenate(
-            [self.M @ terms[:, x], self.B.T @ terms[:, costate]], 1
+            [self._M @ terms[:, x], self._B.T @ terms[:, costate]], 1
         )
         powers = np.vander((GAUSS_NODES + 1) / 2, TAYLOR_TERMS, increasing=True)
         powers *= np.sqrt(GAUSS_WEIGHTS * duration / 2)[:, None]

@@ -1,6 +1,7 @@
 """The array type, and small helpers that every kernel uses."""
 
-from functools import cache
+import math
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ MATCHING_FLOOR = 1e-3
 EQUALLY_LARGE = 1e-9
 # About the golden angle, in radians. Its multiples spread evenly over the circle.
 GOLDEN_ANGLE = 2.4
+# The patterns of rounding are kept for so many shapes.
+KEPT_ROUNDINGS = 8
 
 
 def frozen(array: Array) -> Array:
@@ -45,12 +48,24 @@ def symmetric_part(X: Array) -> Array:
 
 def off_by_a_rounding(X: Array) -> Array:
     """Return a copy of a matrix, or of each in a stack, with every entry rounded anew."""
-    return X * (1 + EPS * np.random.default_rng(0).choice([-1, 1], X.shape[-2:]))
+    return X * (1 + EPS * _random_signs(X.shape[-2:]))
+
+
+@lru_cache(KEPT_ROUNDINGS)
+def _random_signs(shape: tuple[int, ...]) -> Array:
+    """Return the same signs for each shape; seeding costs more than a small solve."""
+    return np.random.default_rng(0).choice([-1, 1], shape).astype(np.int8)
 
 
 def power_of_two(x: Array) -> Array:
     """Round positive scale factors to powers of two, which scale without error."""
     return np.exp2(np.round(np.log2(x)))
+
+
+def power_of_two_below(value: float) -> float:
+    """Return the largest power of two that does not exceed a positive value."""
+    _, exponent = math.frexp(value)
+    return math.ldexp(0.5, exponent)
 
 
 def unit_columns(X: Array) -> Array:
