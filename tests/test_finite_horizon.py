@@ -325,3 +325,11 @@ def test_habits_from_other_tools_are_named(plant, keywords, message):
 def test_a_final_time_is_not_taken_for_the_only_time():
     with pytest.raises(lx.LqrError, match="at least two times"):
         lx.finite_lqr(0, 1, horizon=3).response(1, T=2)
+
+
+def test_a_labelled_terminal_weight_may_name_outputs():
+    pandas = pytest.importorskip("pandas")
+    plant = control.ss(A, B, ROW, 0, outputs="level")
+    for weights in ({"level": 2}, {"level": 2, "x[1]": 3}):
+        found = lx.finite_lqr(plant, Qf=pandas.Series(weights), horizon=1)
+        assert_array_equal(found.S, lx.finite_lqr(plant, Qf=weights, horizon=1).S)

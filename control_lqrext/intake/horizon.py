@@ -9,17 +9,17 @@ from ..errors import LqrError
 from ..numerics.linalg.arrays import Array
 from ..numerics.tolerances import SAME_AS_TYPED
 from .design_model import physical_model, unsampled
-from .labels import by_name
+from .labels import by_name, is_pandas
 from .matrices import (
-    as_array,
     as_positive,
     as_symmetric,
     as_vector,
     check_range,
+    is_absent,
     precision,
 )
 from .plant import Plant
-from .weights import RealizationWeight, covering, weight_factor
+from .weights import covering, state_weight, weight_factor
 
 # A result holds at most so many numbers, which take 800 MB, and so many steps.
 MAX_STORED_VALUES = 100_000_000
@@ -72,49 +72,26 @@ def terminal_weight(plant: Plant, Qf: Any) -> tuple[Array, Array]:
     The user's Qf covers the states that Q covers, so the delay states get zeros.
     """
     covered = unsampled(plant)
-    names = covered.states
-    C = np.eye(covered.n)
-    if isinstance(Qf, Mapping):
-        # Of a transfer function's states, only the integrators can be named. An output
-        # with feedthrough has no value at the end, where there is no input.
-        first = physical_model(plant).n if plant.from_transfer_function else 0
-        outputs = []
-        for i, name in enumerate(covered.outputs):
-            if name in names[first:]:
-                continue
-            if not covered.D[i].any():
-                outputs.append(i)
-            elif name in Qf:
-                raise LqrError(
-                    f"Qf cannot weight the output {name!r}: the input feeds through to it, "
-                    "and no input acts at the horizon"
-                )
-        names = names[first:] + tuple(covered.outputs[i] for i in outputs)
-        C = np.vstack([C[first:], covered.C[outputs]])
-    elif Qf is None or not as_array(Qf, "Qf").size:
+    is_labelled = isinstance(Qf, Mapping) or is_pandas(Qf)
+    if not is_labelled and is_absent(Qf, "Qf"):
         Qf = 0
-    elif as_array(Qf, "Qf").shape == (1, 1):
-        Qf = as_array(Qf, "Qf").item()
-    elif (
-        plant.from_transfer_function
-        and not isinstance(Qf, RealizationWeight)
-        and as_array(Qf, "Qf").size > 1
-    ):
+    example = dict.fromkeys(covered.outputs[:1], 1)
+    cure = f"weight an output by name, as Qf={example}"
+    Qf, _, signals, C, D = state_weight(covered, Qf, "Qf", cure)
+    if D.any():
         raise LqrError(
-            "Qf weights states, and a transfer function has none of its own: weight an "
-            f"output by name, as Qf={{{covered.outputs[0]!r}: 1}}, or pass a StateSpace "
-            "system"
+            f"Qf cannot weight the output {signals[D.any(axis=1).argmax()]!r}: the input "
+            "feeds through to it, and no input acts at the horizon"
         )
-
-    with covering(names, "states"):
-        W = as_symmetric(by_name(Qf, "Qf", names, 0), "Qf", len(C))
+    with covering(signals, "states"):
+        W = as_symmetric(Qf, "Qf", len(C))
     root = weight_factor(covered, C, W, precision(Qf)) if len(W) else W
     if root is None:
         raise LqrError(
             f"Qf is indefinite (smallest eigenvalue {np.linalg.eigvalsh(W)[0]:.3g}): it "
             "must be positive semidefinite"
         )
-    C = np.pad(C, ((0, 0), (0, plant.n - covered.n)))
+    C = np.hstack([C, np.zeros((len(C), plant.n - covered.n))])
     return C.T @ W @ C, root @ C
 
 

@@ -78,44 +78,52 @@ def weighted_signals(plant: Plant, Q: Any, Qy: Any) -> Weighted:
         return Weighted(weight, "Qy", plant.outputs, plant.C, plant.D)
     if Qy is not None:
         raise LqrError("give the state weight Q or the output weight Qy, not both")
+    return state_weight(plant, Q, "Q", "weight the output with Qy=")
+
+
+def state_weight(plant: Plant, Q: Any, name: str, cure: str) -> Weighted:
+    """Return a weight on the states of a plant, which by name may be on outputs too.
+
+    The `cure` tells the user of a transfer function how to weight its output.
+    """
     if isinstance(Q, Mapping):
-        return _weighted_by_name(plant, Q)
+        return _weighted_by_name(plant, Q, name)
     if is_pandas(Q):
         known = plant.states + plant.outputs
         Q = as_series(Q, known)
         if names_in(Q) and set(names_in(Q)) <= set(known):
-            return _weighted_by_name(plant, Q)
-        Q = by_name(Q, "Q", plant.states, 0)
+            return _weighted_by_name(plant, Q, name)
+        Q = by_name(Q, name, plant.states, 0)
     if (
         plant.from_transfer_function
         and not isinstance(Q, RealizationWeight)
-        and as_array(Q, "Q").size > 1
+        and as_array(Q, name).size > 1
     ):
         raise LqrError(
-            "Q weights states, and a transfer function has none of its own: weight "
-            "the output with Qy=, or pass a StateSpace system. A Q that this package "
-            "returned is taken as it is, but not after numpy.array"
+            f"{name} weights states, and a transfer function has none of its own: "
+            f"{cure}, or pass a StateSpace system. A Q that this package returned is "
+            "taken as it is, but not after numpy.array"
         )
-    return Weighted(Q, "Q", plant.states, np.eye(plant.n), np.zeros_like(plant.B))
+    return Weighted(Q, name, plant.states, np.eye(plant.n), np.zeros_like(plant.B))
 
 
-def _weighted_by_name(plant: Plant, Q: Any) -> Weighted:
+def _weighted_by_name(plant: Plant, Q: Any, name: str) -> Weighted:
     """Return a weight on the states, and on any outputs that it names besides."""
     # Of a transfer function's states, only the integrators of a servo can be named.
     first = physical_model(plant).n if plant.from_transfer_function else 0
     states = plant.states[first:]
     # This refuses an unknown name with the list of all that could be meant.
-    by_name(Q, "Q", tuple(dict.fromkeys(states + plant.outputs)), 0)
+    by_name(Q, name, tuple(dict.fromkeys(states + plant.outputs)), 0)
     named = names_in(Q)
     outputs = [
         i
-        for i, name in enumerate(plant.outputs)
-        if name in named and name not in states
+        for i, output in enumerate(plant.outputs)
+        if output in named and output not in states
     ]
     signals = states + tuple(plant.outputs[i] for i in outputs)
     C = np.vstack([np.eye(plant.n)[first:], plant.C[outputs]])
     D = np.vstack([np.zeros((len(states), plant.m)), plant.D[outputs]])
-    return Weighted(by_name(Q, "Q", signals, 0), "Q", signals, C, D)
+    return Weighted(by_name(Q, name, signals, 0), name, signals, C, D)
 
 
 def as_input_weight(
