@@ -16,7 +16,7 @@ from ..synthesis.assignment import assign_eigenstructure
 from ..synthesis.harvey_stein import harvey_stein
 from ..synthesis.ialsf import ialsf as _ialsf
 from ..synthesis.inverse import inverse_lqr
-from .arguments import Argument, parse
+from .arguments import Argument, cross_term, parse
 
 
 @public
@@ -61,7 +61,7 @@ def _locus(args: Sequence[Argument], discrete: bool, plot: bool) -> tuple[Array,
 
 @public
 def lqrmargin(
-    *args: Argument,
+    *args: Argument, N: Argument = None
 ) -> tuple[tuple[float, float], float, tuple[float, float], float]:
     """``Gm, Pm, Wcg, Wcp = lqrmargin(sys, Q, R, N)`` or ``lqrmargin(A, B, ...)``.
 
@@ -75,8 +75,8 @@ def lqrmargin(
     >>> round(Gm[0], 9), Gm[1], round(Pm, 6)
     (0.5, inf, 60.0)
     """
-    plant, (Q, R, N) = parse(args, matrices=2, further=3)
-    achieved = lqr_margins(plant, Q, R, N).achieved
+    plant, (Q, R, in_line) = parse(args, matrices=2, further=3)
+    achieved = lqr_margins(plant, Q, R, cross_term(in_line, N)).achieved
     return (
         achieved.gain,
         achieved.phase,

@@ -1,7 +1,8 @@
 """Positional arguments as MATLAB takes them, and as `scipy.io.loadmat` returns them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import control
@@ -24,6 +25,8 @@ ESTIMATES = ("current", "delayed")
 DEGREES_OF_FREEDOM = ("1dof", "2dof")
 # A string may also be a matrix, but that has no word in it other than inf and nan.
 FLAG = re.compile(r"(?!(inf|nan)$)\d*[ -]?[a-z]{2,}", re.IGNORECASE)
+# The package's covariances QN, RN and NN are MATLAB's Q, R and N.
+NOISE_NAME = re.compile(r"\b([QRN])N\b")
 
 
 def as_typed(value: Any) -> Any:
@@ -103,6 +106,25 @@ def parse_filter(args: Sequence[Any], *, discrete: bool) -> tuple[Plant, list[An
         check_noise_matrix(A, G)
         args = (A, G, *others)
     return parse(args, matrices=3, further=3, discrete=discrete)
+
+
+def cross_term(positional: Any, keyword: Argument) -> Any:
+    """Return N, which may follow R or be a keyword."""
+    if keyword is None:
+        return positional
+    if positional is not None:
+        raise LqrError("N is given twice: after R, and as N=")
+    return as_typed(keyword)
+
+
+@contextmanager
+def matlab_noise_names() -> Iterator[None]:
+    """Let the errors of a filter design call the covariances Q, R and N."""
+    try:
+        yield
+    except LqrError as error:
+        error.args = (NOISE_NAME.sub(r"\1", str(error)),)
+        raise
 
 
 def required(value: Any, name: str) -> Any:

@@ -25,6 +25,8 @@ from .arguments import (
     as_flag,
     as_indices,
     as_sample_time,
+    cross_term,
+    matlab_noise_names,
     parse,
     parse_filter,
     refuse_flags,
@@ -45,7 +47,9 @@ from .observers import (
 
 
 @public
-def lqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array]:
+def lqe(
+    *args: Argument, N: Argument = None, method: Method = None
+) -> tuple[Array, Array, Array]:
     """``L, P, E = lqe(A, G, C, Q, R, N)`` or ``lqe(sys, Q, R, N)``; N is optional.
 
     The filter is for x' = Ax + Bu + Gw and y = Cx + Du + v, with Q = E{ww'}, R = E{vv'} and
@@ -59,13 +63,17 @@ def lqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array]:
     [[2.0], [2.0]]
     """
     check_method(method)
-    plant, (Q, R, N) = parse_filter(args, discrete=False)
-    L, P, E = solve_filter(lqe_problem(plant, Q, R, N, B_is_G=is_matrix(args[0])))
+    plant, (Q, R, in_line) = parse_filter(args, discrete=False)
+    N = cross_term(in_line, N)
+    with matlab_noise_names():
+        L, P, E = solve_filter(lqe_problem(plant, Q, R, N, B_is_G=is_matrix(args[0])))
     return L, P, E
 
 
 @public
-def dlqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array, Array]:
+def dlqe(
+    *args: Argument, N: Argument = None, method: Method = None
+) -> tuple[Array, Array, Array, Array]:
     """``M, P, Z, E = dlqe(A, G, C, Q, R, N)``: the gain of the measurement update.
 
     The arguments are those of `lqe`. The estimate is
@@ -83,9 +91,11 @@ def dlqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array, A
     [0.5, 2.0, 1.0, 0.5]
     """
     check_method(method)
-    plant, (Q, R, N) = parse_filter(args, discrete=True)
-    dual = lqe_problem(plant, Q, R, N, B_is_G=is_matrix(args[0]))
-    _, P, E = solve_filter(dual)
+    plant, (Q, R, in_line) = parse_filter(args, discrete=True)
+    N = cross_term(in_line, N)
+    with matlab_noise_names():
+        dual = lqe_problem(plant, Q, R, N, B_is_G=is_matrix(args[0]))
+        _, P, E = solve_filter(dual)
     # The dual problem has C' as its input matrix, and all that disturbs y as its weight.
     M, Z = measurement_update(dual.B.T, P, dual.input_weight())
     return M, P, Z, E
@@ -94,6 +104,7 @@ def dlqe(*args: Argument, method: Method = None) -> tuple[Array, Array, Array, A
 @public
 def kalman(
     *args: Argument,
+    N: Argument = None,
     type: Literal["current", "delayed"] = "current",
     dt: float | None = None,
 ) -> tuple[Any, ...]:
@@ -119,7 +130,7 @@ def kalman(
     positional, estimate = take_flag(args, ESTIMATES, as_flag(type, "type", ESTIMATES))
     refuse_flags(positional, ESTIMATES)
     plant, further = parse(positional, matrices=4, further=5, dt=dt)
-    Q, R, N, sensors, known = further
+    Q, R, in_line, sensors, known = further
     plant, measured, controls = _roles(plant, Q, "kalman")
     sensors = as_indices(sensors, "sensors", plant.p, default=measured)
     known = as_indices(known, "known", plant.m, default=controls)
@@ -131,14 +142,15 @@ def kalman(
     G = from_noise.B
     C = from_noise.C
     H = from_noise.D
-    Q, R, N = _total_covariances(from_noise, Q, R, N)
-    L, P, _ = solve_filter(make_dual_problem(from_noise, Q, R, G, NN=N))
+    Q, R, cross = _total_covariances(from_noise, Q, R, cross_term(in_line, N))
+    with matlab_noise_names():
+        L, P, _ = solve_filter(make_dual_problem(from_noise, Q, R, G, NN=cross))
     if not plant.time.discrete:
         return as_system(observer(from_known, L)), L, P
 
     # My estimates Cx + Hw.
     Mx, Z = measurement_update(C, P, R)
-    My = innovation_gain(C @ P @ C.T + H @ N, C, P, R)
+    My = innovation_gain(C @ P @ C.T + H @ cross, C, P, R)
     update = np.vstack([My, Mx]) if estimate == "current" else None
     return as_system(observer(from_known, L, update)), L, P, Mx, Z, My
 
@@ -177,8 +189,9 @@ def kalmd(*args: Argument) -> tuple[control.StateSpace, Array, Array, Array, Arr
             "D must be zero"
         )
     Q, R, _ = _total_covariances(from_noise, Q, R, None)
-    dual = make_dual_problem(sampled(from_noise, Ts), Q, R, from_noise.B)
-    L, P, _ = solve_filter(dual)
+    with matlab_noise_names():
+        dual = make_dual_problem(sampled(from_noise, Ts), Q, R, from_noise.B)
+        L, P, _ = solve_filter(dual)
     C = from_noise.C
     M, Z = measurement_update(C, P, R / Ts)
     from_known = subsystem(sampled(plant, Ts), known, sensors)

@@ -6,7 +6,6 @@ Each returns a plain tuple of the gain K, the Riccati solution S and the poles P
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -26,7 +25,7 @@ from ..intake.python_control import Method
 from ..intake.tracking import check_trackable
 from ..numerics.linalg.arrays import Array
 from ..riccati.regulator import solve
-from .arguments import Argument, as_sample_time, as_typed, parse
+from .arguments import Argument, as_sample_time, as_typed, cross_term, parse
 
 
 @public
@@ -53,7 +52,7 @@ def lqr(
         plant,
         Q,
         R,
-        _cross_weight(in_line, N),
+        cross_term(in_line, N),
         integral_action=as_typed(integral_action),
         method=method,
         indefinite=indefinite,
@@ -84,7 +83,7 @@ def dlqr(
         plant,
         Q,
         R,
-        _cross_weight(in_line, N),
+        cross_term(in_line, N),
         integral_action=as_typed(integral_action),
         method=method,
         indefinite=indefinite,
@@ -92,17 +91,10 @@ def dlqr(
     return K, S, P
 
 
-def _cross_weight(positional: Any, keyword: Argument) -> Any:
-    """Return N, which may follow R or be a keyword."""
-    if keyword is None:
-        return positional
-    if positional is not None:
-        raise LqrError("N is given twice: after R, and as N=")
-    return as_typed(keyword)
-
-
 @public
-def lqry(*args: Argument, dt: float | None = None) -> tuple[Array, Array, Array]:
+def lqry(
+    *args: Argument, N: Argument = None, dt: float | None = None
+) -> tuple[Array, Array, Array]:
     """``K, S, P = lqry(sys, Q, R, N)``, for the cost y'Qy + u'Ru + 2y'Nu.
 
     ``A, B, C, D`` may stand for `sys`.
@@ -113,14 +105,18 @@ def lqry(*args: Argument, dt: float | None = None) -> tuple[Array, Array, Array]
     >>> lqry("0 1; 0 0", "0; 1", "1 0", 0, 4, 1)[0].round(9)
     array([[2., 2.]])
     """
-    plant, (Q, R, N) = parse(args, matrices=4, further=3, dt=dt)
+    plant, (Q, R, in_line) = parse(args, matrices=4, further=3, dt=dt)
+    N = cross_term(in_line, N)
     K, S, P = solve(make_output_problem(plant, Q, R, N))
     return K, S, P
 
 
 @public
 def lqi(
-    *args: Argument, dt: float | None = None, indefinite: bool = False
+    *args: Argument,
+    N: Argument = None,
+    dt: float | None = None,
+    indefinite: bool = False,
 ) -> tuple[Array, Array, Array]:
     """``K, S, P = lqi(sys, Q, R, N)``: u = -K [x; xi], where xi integrates r - y.
 
@@ -133,7 +129,8 @@ def lqi(
     >>> lqi("0 1; 0 0", "0; 1", "1 0", 0, [0, 0, 1], 1)[0].round(9)
     array([[ 2.,  2., -1.]])
     """
-    plant, (Q, R, N) = parse(args, matrices=4, further=3, dt=dt)
+    plant, (Q, R, in_line) = parse(args, matrices=4, further=3, dt=dt)
+    N = cross_term(in_line, N)
     if has_hold(plant) or tracking_of(plant):
         raise LqrError(
             "lqi adds the integrators itself: give it the plain plant, or call lqr"
@@ -153,7 +150,9 @@ def lqi(
 
 
 @public
-def lqrd(*args: Argument, indefinite: bool = False) -> tuple[Array, Array, Array]:
+def lqrd(
+    *args: Argument, N: Argument = None, indefinite: bool = False
+) -> tuple[Array, Array, Array]:
     """``Kd, S, P = lqrd(A, B, Q, R, Ts)`` or ``lqrd(A, B, Q, R, N, Ts)``.
 
     The discrete gain minimizes the continuous cost under a zero-order hold; see
@@ -165,11 +164,12 @@ def lqrd(*args: Argument, indefinite: bool = False) -> tuple[Array, Array, Array
     >>> lqrd("0 1; 0 0", "0; 1", "1 0; 0 0", 1, 0.1)[0].round(3)
     array([[0.932, 1.365]])
     """
-    plant, (Q, R, N, Ts) = parse(args, matrices=2, further=4)
+    plant, (Q, R, in_line, Ts) = parse(args, matrices=2, further=4)
     if Ts is None:
         # In the short form, the sample time stands in the place of N.
-        Ts = N
-        N = None
+        Ts = in_line
+        in_line = None
+    N = cross_term(in_line, N)
     Ts = as_sample_time(Ts, "lqrd(A, B, Q, R, Ts)")
     K, S, P = riccati.lqr(sampled(plant, Ts), Q, R, N, indefinite=indefinite)
     return K, S, P

@@ -241,3 +241,40 @@ def test_a_result_that_was_not_unpacked():
     ):
         with pytest.raises(lx.LqrError, match="unpack them"):
             call()
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "N", "after"),
+    [
+        ("lqry", (PLANT, 1, 1), 0.5, ()),
+        ("lqi", (PLANT, 1, 1), [0.5, 0, 0], ()),
+        ("lqrd", (A, B, 1, 1), [0.5, 0], (0.1,)),
+        ("lqrmargin", (-A, B, 1, 1), [0.5, 0], ()),
+        ("lqe", (A, B, C, 1, 1), 0.5, ()),
+        ("dlqe", (A / 2, B, C, 1, 1), 0.5, ()),
+        ("kalman", (NOISY, 1, 1), 0.5, ()),
+    ],
+)
+def test_a_cross_term_may_be_a_keyword(name, before, N, after):
+    function = getattr(matlab, name)
+    found = function(*before, *after, N=N)[1]
+    assert_allclose(found, function(*before, N, *after)[1])
+    assert not np.allclose(found, function(*before, *after)[1])
+    with pytest.raises(lx.LqrError, match="N is given twice"):
+        function(*before, N, *after, N=N)
+
+
+@pytest.mark.parametrize(
+    ("name", "args", "message"),
+    [
+        ("lqe", (A, B, C, EYE, 1), "^Q must be"),
+        ("lqe", (A, B, C, 1, 1, 5), r"^\[\[Q, N\], \[N', R\]\] .* reduce N$"),
+        ("lqe", (0, 1, 1, 0, 1), "noise Q does not excite"),
+        ("dlqe", (A, B, C, 1, -1), "^R is indefinite"),
+        ("kalman", (NOISY, -1, 1), "^Q is indefinite"),
+        ("kalmd", (NOISY, 1, -1, 0.1), "^R is indefinite"),
+    ],
+)
+def test_errors_call_the_covariances_as_matlab_does(name, args, message):
+    with pytest.raises(lx.LqrError, match=message):
+        getattr(matlab, name)(*args)
