@@ -40,6 +40,11 @@ def format_numbers(values: Iterable[Any], most: int = 8) -> str:
     return ", ".join(texts) or "none"
 
 
+def format_count(count: int, noun: str, plural: str | None = None) -> str:
+    """Count things for a message: "1 input", "2 inputs"."""
+    return f"1 {noun}" if count == 1 else f"{count} {plural or noun + 's'}"
+
+
 def format_modes(modes: Iterable[Any], time: Timebase) -> str:
     """Name modes for a message: "the mode at s = 1"."""
     texts = [format_number(mode) for mode in modes]

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import warn
 from ..intake.calls import takes_plant
-from ..intake.matrices import as_positive, as_rhos
+from ..intake.matrices import as_data_error, as_rhos
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
 from ..numerics.ends.cheap_control import CheapLimits, cheap_limits
@@ -243,7 +243,7 @@ def lqr_asymptotes(
         The state, input and output weights, as for `lqr`.
     tol : float, optional
         The relative error of the data: a coupling that so small a change can
-        remove counts as zero. The default is 1e-12.
+        remove counts as zero. It is below 1, and by default 1e-12.
     dt : float or True, optional
         The sample time of a plant given by matrices.
     indefinite : bool, optional
@@ -278,8 +278,7 @@ def lqr_asymptotes(
         sys, Q, R, Qy=Qy, dt=dt, indefinite=indefinite, unobservable="warn"
     )
     problem = semidefinite(problem)
-    if tol is not None:
-        tol = as_positive(tol, "tol")
+    tol = as_data_error(tol)
     return compute_asymptotes(problem, tol)
 
 

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from ..errors import warn
 from ..intake.calls import takes_plant
 from ..intake.feedback import Feedback, make_feedback
-from ..intake.matrices import as_positive, as_positives
+from ..intake.matrices import as_data_error, as_positives
 from ..intake.types import PlantLike
 from ..numerics.ends.angles import degrees
 from ..numerics.ends.high_gain import high_gain_limits
@@ -249,8 +249,7 @@ def feedback_asymptotes(
       3      1 gain^(1/3)  180, 60, -60  -3
     Zeros: none
     """
-    if tol is not None:
-        tol = as_positive(tol, "tol")
+    tol = as_data_error(tol)
     return compute_feedback_asymptotes(make_feedback(sys, K, dt), tol)
 
 

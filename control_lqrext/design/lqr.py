@@ -282,7 +282,7 @@ class LqrDesign(LoopReport):
         Warns
         -----
         StabilityWarning
-            If the loop diverges past all numbers. The result then ends early.
+            If the loop diverges until its state nears overflow. The result then ends early.
 
         Examples
         --------

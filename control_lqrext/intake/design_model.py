@@ -180,9 +180,7 @@ def augmented(
     if tracking and tracking.integral:
         plant = _with_integrators(plant, physical, tracking, delay_line(dt, delays))
     if not all(np.isfinite(X).all() for X in plant.system):
-        raise LqrError(
-            f"the plant grows past all numbers within dt = {dt:g}: sample faster"
-        )
+        raise LqrError(f"the state overflows within dt = {dt:g}: sample faster")
     return DesignPlant(
         frozen(plant.A),
         frozen(plant.B),

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import DimensionError, LqrError
 from ..numerics.linalg.arrays import Array
 from ..numerics.tolerances import NEGLIGIBLE, SAME_AS_TYPED
-from ..report import format_number
+from ..report import format_count, format_number
 from .labels import by_name, column_labels, is_pandas, names_in
 from .matrices import as_matrix, as_vector
 from .plant import Plant
@@ -54,8 +54,9 @@ def check_pole_count(poles: Array, plant: Plant) -> None:
     """Refuse a list that is not of all n poles."""
     if len(poles) != plant.n:
         raise DimensionError(
-            f"the plant has {plant.n} states, so give {plant.n} poles, with both members "
-            f"of each conjugate pair; there are {len(poles)}"
+            f"the plant has {format_count(plant.n, 'state')}, so give "
+            f"{format_count(plant.n, 'pole')}, with both members of each conjugate pair; "
+            f"you gave {len(poles)}"
         )
 
 
@@ -77,8 +78,9 @@ def as_desired_vectors(
     if _has_item_per_pole(vectors):
         if len(vectors) != len(poles):
             raise DimensionError(
-                f"vectors has {len(vectors)} desired eigenvectors for {len(poles)} "
-                "poles: give one for each, with None where there is none"
+                f"vectors has {format_count(len(vectors), 'desired eigenvector')} for "
+                f"{format_count(len(poles), 'pole')}: give one for each, with None where "
+                "there is none"
             )
         vectors = np.array([_as_column(vector, plant) for vector in vectors]).T
     elif len(poles) == 1 and getattr(vectors, "shape", ()) == (1, plant.n):

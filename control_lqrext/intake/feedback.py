@@ -10,6 +10,7 @@ from ..errors import DimensionError, LqrError
 from ..numerics.linalg.arrays import Array, cleaned_product, frozen
 from ..numerics.systems.system import System
 from ..numerics.tolerances import LAST_BITS
+from ..report import format_count
 from ..storage import Stored
 from .labels import by_name, names_in
 from .matrices import as_array, as_matrix, as_square
@@ -51,8 +52,8 @@ def make_feedback(
     plant = make_plant(sys, dt)
     if K is None and plant.m != plant.p:
         raise DimensionError(
-            f"K is needed: the plant has {plant.m} inputs and {plant.p} outputs, so "
-            f"give a {plant.m} x {plant.p} matrix"
+            f"K is needed: the plant has {format_count(plant.m, 'input')} and "
+            f"{format_count(plant.p, 'output')}, so give a {plant.m} x {plant.p} matrix"
         )
     K = 1 if K is None else K
     array = as_array(K, "K")

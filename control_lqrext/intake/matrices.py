@@ -17,6 +17,7 @@ from ..numerics.linalg.arrays import (
 )
 from ..numerics.linalg.square_roots import definiteness
 from ..numerics.tolerances import EPS, MAX_RANGE
+from ..report import format_count
 from .labels import Names, in_order, is_pandas, matrix_labels
 from .matfile import unboxed, with_unboxed_entries
 
@@ -147,10 +148,14 @@ def precision(value: Any) -> float:
     return EPS
 
 
+def _entries(count: int) -> str:
+    return format_count(count, "entry", "entries")
+
+
 def describe_shape(shape: tuple[int, ...]) -> str:
     """Say how large an array is, for a message."""
     if len(shape) == 1:
-        return f"has {shape[0]} " + ("entry" if shape[0] == 1 else "entries")
+        return f"has {_entries(shape[0])}"
     return "is " + (" x ".join(map(str, shape)) or "a scalar")
 
 
@@ -188,7 +193,7 @@ def _fitted(array: Array, name: str, rows: int | None, columns: int | None) -> A
         if X.ndim == 2 and rows in (None, len(X)) and columns in (None, X.shape[1]):
             return X
     wanted = " and ".join(
-        f"1 {noun}" if count == 1 else f"{count} {noun}s"
+        format_count(count, noun)
         for count, noun in ((rows, "row"), (columns, "column"))
         if count is not None
     )
@@ -206,7 +211,7 @@ def as_vector(value: Any, name: str, size: int | None = None, **allow: bool) -> 
     array = as_array(value, name, **allow)
     is_flat = sum(length > 1 for length in array.shape) <= 1
     if not is_flat or size not in (None, array.size):
-        count = "" if size is None else f" of {size} entries"
+        count = "" if size is None else f" of {_entries(size)}"
         raise DimensionError(
             f"{name} must be a vector{count}, but it {describe_shape(array.shape)}"
         )
@@ -221,7 +226,7 @@ def as_square(value: Any, name: str, size: int) -> Array:
     # In a MAT-file, scalars and vectors have two axes.
     if array.shape not in ((), (1, 1), (size,), (1, size), (size, 1)):
         raise DimensionError(
-            f"{name} must be a {size} x {size} matrix, a diagonal of {size} entries "
+            f"{name} must be a {size} x {size} matrix, a diagonal of {_entries(size)} "
             f"or a scalar, but it {describe_shape(array.shape)}"
         )
     return without_negative_zeros(array.ravel() * np.eye(size))
@@ -245,6 +250,19 @@ def as_positive(value: Any, name: str) -> float:
     if values.size > 1:
         raise DimensionError(f"{name} must be one number, but it has {values.size}")
     return float(as_positives(values, name)[0])
+
+
+def as_data_error(value: Any) -> float | None:
+    """Return `tol`, the relative error of the data; None stands for the default."""
+    if value is None:
+        return None
+    tol = as_positive(value, "tol")
+    if tol >= 1:
+        raise LqrError(
+            f"tol is the relative error of the data, so it must be below 1, but it is "
+            f"{tol:g}"
+        )
+    return tol
 
 
 def check_range(values: Array, name: str) -> Array:

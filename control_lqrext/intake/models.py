@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import DimensionError, LqrError
 from ..numerics.linalg.arrays import Array
+from ..report import format_count
 from .calls import is_matrix
 from .design_model import (
     Tracking,
@@ -115,8 +116,8 @@ def _own_input_names(nominal: Plant, model: Plant) -> dict[str, str]:
     """Return what a model calls each input of the nominal plant."""
     if model.m != nominal.m:
         raise DimensionError(
-            f"the model has {model.m} inputs, and the plant of the design has "
-            f"{nominal.m}: {', '.join(nominal.inputs)}"
+            f"the model has {format_count(model.m, 'input')}, and the plant of the "
+            f"design has {nominal.m}: {', '.join(nominal.inputs)}"
         )
     order = matched_positions(nominal.inputs, model.inputs, "input")
     return {name: model.inputs[j] for name, j in zip(nominal.inputs, order)}

@@ -331,6 +331,12 @@ def _timebase(own: Any, given: Any) -> Timebase:
         return Timebase(own or given or 0)
     # True stands for a discrete system whose sample time is not said.
     both_have_times = own is not True and given is not True
+    if given and not own:
+        raise LqrError(
+            f"the system has dt = {own}, but dt = {given} was passed: drop the keyword, "
+            "or sample the system. control_lqrext.sampled(sys, dt) keeps the continuous "
+            "cost, and control.c2d does not"
+        )
     if bool(own) != bool(given) or (both_have_times and own != given):
         raise LqrError(
             f"the system has dt = {own}, but dt = {given} was passed: drop the "

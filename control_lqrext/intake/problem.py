@@ -35,7 +35,13 @@ from .matrices import (
 )
 from .plant import Plant, make_plant
 from .types import PlantLike, Weight
-from .weights import as_cross_weight, as_input_weight, weight_factor, weighted_signals
+from .weights import (
+    as_cross_weight,
+    as_input_weight,
+    covering_integrators,
+    weight_factor,
+    weighted_signals,
+)
 
 OnUnobservable = Literal["error", "warn", "ignore"]
 
@@ -253,8 +259,9 @@ def read_problem(
     singular: bool,
 ) -> Problem:
     """Validate the weights of a plant, but not yet that a solution exists."""
-    weight, name, _, C, D = weighted_signals(plant, Q, Qy)
-    W = as_symmetric(weight, name, len(C))
+    weight, name, names, C, D = weighted_signals(plant, Q, Qy)
+    with covering_integrators(plant, names, "states" if name == "Q" else "outputs"):
+        W = as_symmetric(weight, name, len(C))
     R = as_input_weight(R, plant, singular and plant.time.discrete)
     N = as_cross_weight(N, plant)
     root = weight_factor(plant, C, W, precision(weight)) if len(W) else W

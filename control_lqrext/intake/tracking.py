@@ -12,6 +12,7 @@ from ..numerics.linalg.arrays import Array, frozen
 from ..numerics.systems.deflation import without_hidden
 from ..numerics.systems.steady_state import can_hold, unobservable_integrators
 from ..numerics.systems.system import System
+from ..report import format_count
 from .design_model import Tracking
 from .labels import is_pandas, names_in
 from .matfile import unboxed
@@ -114,9 +115,8 @@ def check_trackable(plant: Plant, tracking: Tracking) -> None:
     if len(names) > plant.m:
         raise LqrError(
             f"too many outputs to track: {', '.join(names)} are {len(names)}, "
-            "and the plant "
-            f"has {plant.m} input{'s' if plant.m > 1 else ''}. Choose at most {plant.m}, "
-            "with servo(sys, track=...)"
+            f"and the plant has {format_count(plant.m, 'input')}. Choose at most "
+            f"{plant.m}, with servo(sys, track=...)"
         )
     # Try each signal alone, and then with those before it, so as to name the culprit.
     for i in range(len(names)):

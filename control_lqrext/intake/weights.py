@@ -1,7 +1,7 @@
 """What a weight is on, and weights that go by signal name."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..numerics.linalg.square_roots import semidefinite_factor
 from ..numerics.systems.scaling import system_scaling
 from ..numerics.systems.system import System
 from ..numerics.tolerances import EPS
-from .design_model import physical_model, unsampled, weighted_states
+from .design_model import physical_model, tracking_of, unsampled, weighted_states
 from .labels import as_series, by_name, check_state_labels, is_pandas, names_in
 from .matrices import (
     as_array,
@@ -67,6 +67,16 @@ def covering(signals: Names, kind: str) -> Iterator[None]:
         raise DimensionError(
             f"{error}. It covers the {kind}: {', '.join(signals)}"
         ) from None
+
+
+def covering_integrators(
+    plant: Plant, signals: Names, kind: str
+) -> AbstractContextManager[None]:
+    """Do as `covering` if the plant has integrators, which are easily left out."""
+    tracking = tracking_of(plant)
+    if tracking and tracking.integral:
+        return covering(signals, f"{kind} and the integrators")
+    return nullcontext()
 
 
 def weighted_signals(plant: Plant, Q: Any, Qy: Any) -> Weighted:
@@ -152,7 +162,8 @@ def as_cross_weight(N: Any, plant: Plant) -> Array:
             "N weights states, and a transfer function has none of its own: pass a "
             "StateSpace system"
         )
-    return as_matrix(N, "N", states, plant.inputs)
+    with covering_integrators(plant, states, "states"):
+        return as_matrix(N, "N", states, plant.inputs)
 
 
 def weight_factor(plant: Plant, C: Array, W: Array, eps: float = EPS) -> Array | None:

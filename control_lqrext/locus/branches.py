@@ -21,7 +21,7 @@ from ..numerics.poles.solver import Solver
 from ..numerics.poles.tracking import trace
 from ..numerics.tolerances import PROMISED_ACCURACY
 from ..progress import progress
-from ..report import Report, Table
+from ..report import Report, Table, format_count
 
 # A whole locus leaves out its inaccurate points, if at least so many remain.
 MIN_ACCURATE_POINTS = 20
@@ -219,9 +219,9 @@ def warn_if_inaccurate(
     inaccurate = values[~(worst <= PROMISED_ACCURACY)]  # NaN counts too
     if inaccurate.size:
         warn(
-            f"at {inaccurate.size} of {len(values)} values of {name}, from "
-            f"{inaccurate.min():.3g} to {inaccurate.max():.3g}, a pole may be off by a "
-            f"relative {worst.max():.0e}; the `error` of the result says which"
+            f"at {inaccurate.size} of {format_count(len(values), 'value')} of {name}, "
+            f"from {inaccurate.min():.3g} to {inaccurate.max():.3g}, a pole may be off by "
+            f"a relative {worst.max():.0e}; the `error` of the result says which"
         )
 
 
@@ -303,7 +303,8 @@ class Locus(Report):
         """Return a table of each branch at its start, the first value and the last."""
         if self.sysname:
             title = f"{title} of {self.sysname}"
-        title = f"{title}: {len(self.poles)} branches at {len(values)} points"
+        branches = format_count(len(self.poles), "branch", "branches")
+        title = f"{title}: {branches} at {format_count(len(values), 'point')}"
         header = ["start", f"{name} = {values[0]:.3g}", f"{name} = {values[-1]:.3g}"]
         rows: list[Any] = list(zip(self.poles, self.loci[0], self.loci[-1]))
         notes = [f"Largest error estimate: {self.error.max():.0e}"]

@@ -37,7 +37,7 @@ from ..numerics.poles.solver import Solver
 from ..numerics.systems.system import System
 from ..numerics.systems.timebase import Timebase
 from ..numerics.tolerances import BACKWARD_ERROR, HUGE, PROMISED_ACCURACY, TINY
-from ..report import Report, Table, format_modes, format_number
+from ..report import Report, Table, format_count, format_modes, format_number
 
 # The exact limits take the eigenvalues of a matrix of twice this order.
 MAX_STATES_TIMES_INPUTS = 3000
@@ -226,8 +226,8 @@ def loop_margins(L: PlantLike, *, dt: float | None = None) -> AchievedMargins:
     plant = make_plant(L, dt)
     if plant.m != plant.p:
         raise DimensionError(
-            f"a loop must be square, but this one has {plant.m} inputs and "
-            f"{plant.p} outputs: multiply the plant by its controller"
+            f"a loop must be square, but this one has {format_count(plant.m, 'input')} "
+            f"and {format_count(plant.p, 'output')}: multiply the plant by its controller"
         )
     return achieved_margins(stable_loop(plant.system, plant.time))
 

@@ -13,7 +13,7 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import warn
+from ..errors import DimensionError, warn
 from ..intake.calls import takes_plant
 from ..intake.matrices import as_matrix
 from ..intake.plant import Plant, make_plant, state_space
@@ -111,6 +111,10 @@ def paraconjugate(
     if isinstance(sys, control.TransferFunction) and dt is None:
         return _of_transfer_function(sys)
     plant = make_plant(sys, dt, allow_static=True)
+    if not plant.p:
+        raise DimensionError(
+            "the system has no outputs, so its paraconjugate has no inputs: give it a C"
+        )
     dual = System(plant.A.T, plant.C.T, plant.B.T, plant.D.T)
     if not plant.time.discrete or plant.n == 0:
         # C (-sI - A)^-1 B = C (sI + A)^-1 (-B).

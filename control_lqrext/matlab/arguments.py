@@ -17,6 +17,7 @@ from ..intake.noise import check_noise_matrix
 from ..intake.plant import Plant, make_plant
 from ..intake.python_control import discrete_plant
 from ..intake.types import PlantLike
+from ..report import format_count
 
 #: A system, a matrix or a flag; None or [] leaves an argument out.
 Argument: TypeAlias = PlantLike | ArrayLike | None
@@ -64,7 +65,11 @@ def parse(
     refuse_results(args)
     plant_count = matrices if args and is_matrix(args[0]) else 1
     if not plant_count <= len(args) <= plant_count + further:
-        more = f"at most {further} arguments more" if further else "nothing more"
+        more = (
+            f"at most {format_count(further, 'argument')} more"
+            if further
+            else "nothing more"
+        )
         raise ArgumentError(f"give a system or {matrices} matrices, and {more}")
     sys = args[0]
     if plant_count > 1:

@@ -17,6 +17,7 @@ from ..intake.matrices import as_array, as_matrix
 from ..intake.plant import Names, Plant, distinct_names
 from ..numerics.linalg.arrays import Array
 from ..numerics.tolerances import SINGULAR
+from ..report import format_count
 from .arguments import (
     DEGREES_OF_FREEDOM,
     ESTIMATES,
@@ -136,12 +137,15 @@ def lqgtrack(*args: Argument) -> control.StateSpace:
     p = columns - kest.n
     if p <= 0:
         raise DimensionError(
-            f"K must have a column for each of the {kest.n} states and for each "
-            f"integrator, but it has {columns}: make it with lqi"
+            f"K must have a column for each state and for each integrator, but it has "
+            f"{columns} for {format_count(kest.n, 'state')}: make it with lqi"
         )
     known_count = kest.m - p
     if kest.p < kest.n or known_count < m:
-        raise DimensionError(f"{NO_ESTIMATOR}. K is for {m} controls and {p} outputs")
+        raise DimensionError(
+            f"{NO_ESTIMATOR}. K is for {format_count(m, 'control')} and "
+            f"{format_count(p, 'output')}"
+        )
     # Without controls, nothing would tell a further known input from a further sensor.
     controls = as_indices(controls, "controls", known_count, default=range(known_count))
     estimator = with_integrators(kest, p, one_dof=dof == "1dof")

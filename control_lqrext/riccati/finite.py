@@ -27,7 +27,7 @@ from ..intake.plant import make_plant
 from ..intake.problem import Problem, check_modes, read_problem
 from ..intake.types import PlantLike, Weight
 from ..numerics.linalg.arrays import Array, frozen
-from ..report import Report, Table, format_numbers, without_round_off
+from ..report import Report, Table, format_count, format_numbers, without_round_off
 from ..storage import with_cached
 from .gains import optimal_gain
 from .horizon_response import optimal_response, sample_index
@@ -242,7 +242,7 @@ class FiniteLqr(Report):
     def _table(self) -> Table:
         horizon = f"{self.time[-1]:g}"
         if self.dt:
-            horizon += f" ({len(self.K)} step{'s' if len(self.K) > 1 else ''})"
+            horizon += f" ({format_count(len(self.K), 'step')})"
         rows = [("horizon", horizon), ("states", ", ".join(self.states))]
         gains = {"K at the start": self.K[0], "K at the end": self.K[-1]}
         notes = []

@@ -49,6 +49,7 @@ from ..numerics.tolerances import (
     SINGULAR,
     TINY,
 )
+from ..report import format_count
 from ..riccati.gains import optimal_gain
 from ..riccati.indefinite import gain_distance, semidefinite, with_factor
 from .chains import chains, fast_output
@@ -306,8 +307,9 @@ def canonical_weights(
     patterns = asymptotes.patterns
     if len(patterns) < m:
         raise LqrError(
-            f"the weights give {len(patterns)} patterns for {m} inputs, and the "
-            "canonical form needs one for each: weight more outputs, or remove inputs"
+            f"the weights give {format_count(len(patterns), 'pattern')} for "
+            f"{format_count(m, 'input')}, and the canonical form needs one for each: "
+            "weight more outputs, or remove inputs"
         )
     N = np.array([pattern.direction for pattern in patterns]).T
     S = np.array([pattern.gain for pattern in patterns])

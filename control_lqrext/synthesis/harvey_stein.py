@@ -46,7 +46,7 @@ from ..intake.types import DesiredVectors, PlantLike
 from ..intake.weights import returned_weight
 from ..locus.lqr import LqrLocus, lqr_locus_map
 from ..numerics.linalg.arrays import Array, symmetric_part
-from ..report import format_numbers
+from ..report import format_count, format_numbers
 from .chains import chains, check_basis, fast_output, lowest_orders
 from .mode_vectors import check_directions, slow_modes
 from .verification import check_finite_ends
@@ -244,8 +244,8 @@ def _as_orders(orders: ArrayLike, plant: Plant, finite_count: int) -> tuple[int,
     leaving = plant.n - finite_count
     if values.sum() != leaving:
         raise LqrError(
-            f"the orders add up to {values.sum():g}, but {plant.n} states less "
-            f"{finite_count} poles leave {leaving}: change the orders or the number of "
-            "poles"
+            f"the orders add up to {values.sum():g}, but with "
+            f"{format_count(plant.n, 'state')} and {format_count(finite_count, 'pole')} "
+            f"the sum must be {leaving}: change the orders or the number of poles"
         )
     return tuple(values.astype(int).tolist())

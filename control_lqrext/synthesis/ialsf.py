@@ -39,7 +39,7 @@ from ..intake.types import DesiredVectors, PlantLike
 from ..locus.feedback import MimoRootLocus, mimo_root_locus_map
 from ..numerics.linalg.arrays import Array
 from ..numerics.tolerances import SAME_AS_TYPED
-from ..report import Report, Table, format_numbers
+from ..report import Report, Table, format_count, format_numbers
 from .chains import check_basis, fast_output
 from .mode_vectors import check_directions, mode_table, slow_modes
 from .verification import check_finite_ends
@@ -154,8 +154,8 @@ def ialsf(
     modes = slow_modes(plant, poles, vectors)
     if len(modes.poles) != plant.n - plant.m:
         raise DimensionError(
-            f"give n - m = {plant.n - plant.m} poles, with both members of each "
-            f"conjugate pair; there are {len(modes.poles)}"
+            f"give n - m = {format_count(plant.n - plant.m, 'pole')}, with both members "
+            f"of each conjugate pair; you gave {len(modes.poles)}"
         )
     FB = _high_frequency_gain(gains, directions, plant.inputs)
 

@@ -42,7 +42,7 @@ from ..numerics.tolerances import (
     PROMISED_ACCURACY,
     SINGULAR,
 )
-from ..report import Table, format_modes, format_number
+from ..report import Table, format_count, format_modes, format_number
 
 # Conditioning depends on the units of the states. The user's own are kept unless
 # balancing would change their ratios by more than this.
@@ -146,7 +146,8 @@ class DesiredModes:
         if repeats > basis.shape[1]:
             raise LqrError(
                 f"{name} is repeated {repeats} times, but the plant allows it only "
-                f"{basis.shape[1]} independent eigenvectors: move the copies apart"
+                f"{format_count(basis.shape[1], 'independent eigenvector')}: move the "
+                "copies apart"
             )
 
         family = nearest_family(basis, desired, self.units, bool(pole.imag))
@@ -218,7 +219,7 @@ def slow_modes(plant: Plant, poles: ArrayLike, vectors: DesiredVectors) -> Desir
     if len(modes.poles) > plant.n - plant.m:
         raise DimensionError(
             f"too many poles: m = {plant.m} of the {plant.n} always leave, so give at "
-            f"most n - m = {plant.n - plant.m}; there are {len(modes.poles)}"
+            f"most n - m = {plant.n - plant.m}; you gave {len(modes.poles)}"
         )
     return modes
 

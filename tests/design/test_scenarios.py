@@ -393,7 +393,7 @@ def test_the_tuner_takes_the_states_of_a_disturbance_model(ship):
             lambda: lx.lqr_design(CART, models=[CART, MASS]),
             r"models\[1\].*no state named 'x'",
         ),
-        (lambda: lx.lqr_design(CAR, models=[MASS]), "1 inputs.*force, road"),
+        (lambda: lx.lqr_design(CAR, models=[MASS]), "1 input,.*force, road"),
         (lambda: lx.tune_weights(CART, settling_time=2), "x0= or disturbance=.*servo"),
         (lambda: lx.tune_weights(CART, max_input=2), "max_input needs a run"),
         (lambda: lx.tune_weights(MASS, recovery_time=2), "x0= or disturbance="),

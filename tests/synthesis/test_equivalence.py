@@ -96,7 +96,7 @@ def test_canonical_weights_with_multiple_and_imaginary_zeros():
 
 
 def test_canonical_weights_need_a_pattern_for_each_input():
-    with pytest.raises(lx.LqrError, match="1 patterns for 2 inputs"):
+    with pytest.raises(lx.LqrError, match="1 pattern for 2 inputs"):
         lx.canonical_weights(random_plant(0, 4, 2, 1))
 
 
