@@ -176,6 +176,7 @@ class LqrDesign(LoopReport):
         """
         return self._scenarios.nominal.plant.statespace()
 
+    @public
     def on(self, model: PlantLike) -> DesignOnModel:
         """Put the same controller on another model of the plant, and measure that loop.
 

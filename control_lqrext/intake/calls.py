@@ -16,6 +16,7 @@ from slycot.exceptions import SlycotError
 
 from ..errors import LqrError
 from ..floating_point import with_default_errstate
+from .extremes import watching_extremes
 from .matfile import from_matfile, is_empty_matrix, unboxed
 
 P = ParamSpec("P")
@@ -93,7 +94,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
     """Make a function or a method a way into the package.
 
     It takes what a MAT-file holds, runs under NumPy's default error settings, and keeps
-    LAPACK's and slycot's errors inside.
+    LAPACK's and slycot's errors inside, and NumPy's warnings about extreme data.
     """
     parameters = inspect.signature(function).parameters.values()
     defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
@@ -108,6 +109,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
         return from_matfile(value)
 
     @with_default_errstate
+    @watching_extremes
     @functools.wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> T:
         args = tuple(map(read, chain(names, repeat(None)), args))

@@ -18,6 +18,7 @@ from ..numerics.linalg.arrays import (
 from ..numerics.linalg.square_roots import definiteness
 from ..numerics.tolerances import EPS, MAX_RANGE
 from ..report import format_count
+from .extremes import note_extremes
 from .labels import Names, in_order, is_pandas, matrix_labels
 from .matfile import unboxed, with_unboxed_entries
 
@@ -51,6 +52,7 @@ def as_array(
             raise LqrError(f"{name} contains infinity: every entry must be finite")
         if not allow_nan and np.isnan(array).any():
             raise LqrError(f"{name} contains NaN: every entry must be finite")
+    note_extremes(array, name)
     if allow_complex:
         return array.astype(complex)
     if array.dtype.kind == "c" and array.imag.any():

@@ -193,3 +193,20 @@ def test_a_nonlinear_plant_keeps_the_users_settings():
     with np.errstate(under="raise"):
         lx.lqr_design(lx.sampled(MASS, 0.5)).simulate(1, plant=plant)
     assert "raise" in seen
+
+
+def test_extreme_entries_give_one_warning_or_error_of_ours():
+    with pytest.warns(
+        lx.AccuracyWarning, match="B has an entry of the size 1e-210"
+    ) as caught:
+        lx.lqr_margins(A, 1e-210 * B)
+    assert [warning.filename for warning in caught] == [__file__]
+    with pytest.raises(lx.LqrError, match="A has an entry of the size 1e-210"):
+        lx.lqr(1e-210 * A, B)
+    with pytest.raises(lx.LqrError, match=r"A has an entry of the size 1e\+210"):
+        lx.inverse_lqr(1e210 * A, B, [1, 1])
+    assert np.geterrcall() is None
+
+
+def test_extreme_entries_that_do_no_harm_pass():
+    assert_allclose(lx.lqr(A + 1e-250, B).K, lx.lqr(A, B).K)

@@ -102,6 +102,9 @@ def uncontrollable_basis(A: Array, B: Array) -> Array:
     """
     n, m = B.shape
     B = unit_columns(B) * (np.linalg.norm(A) or 1.0)
+    if not np.isfinite(B).all():
+        # AB01ND would never return.
+        raise np.linalg.LinAlgError("the norm of A overflows")
     # slycot may overwrite A. The first columns of Z span the controllable subspace.
     _, _, controllable, _, _, Z, _ = slycot.ab01nd(
         n, m, A.copy(), B, jobz="I", tol=_rank_tolerance(n)
