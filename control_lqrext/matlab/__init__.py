@@ -8,7 +8,8 @@ after `control.matlab`, so that its `lqr`, `dlqr`, `lqe` and `dlqe` are in force
 
 Where a function takes a system, it also takes its matrices. The functions that take
 ``A, B, C, D`` in either timebase have the keyword `dt`: a sample time, or -1 or True for
-one that is not specified. Flags such as "current" may be in any letter case.
+one that is not specified. Flags such as "current" may be in any letter case. A cross
+term that follows R may also be given as the keyword `N`.
 """
 
 from .analysis import (
