@@ -176,6 +176,7 @@ class LqrDesign(LoopReport):
         """
         return self._scenarios.nominal.plant.statespace()
 
+    @public
     def on(self, model: PlantLike) -> DesignOnModel:
         """Put the same controller on another model of the plant, and measure that loop.
 
@@ -282,7 +283,7 @@ class LqrDesign(LoopReport):
         Warns
         -----
         StabilityWarning
-            If the loop diverges past all numbers. The result then ends early.
+            If the loop diverges until its state nears overflow. The result then ends early.
 
         Examples
         --------

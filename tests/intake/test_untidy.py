@@ -112,6 +112,15 @@ def test_times_in_single_precision():
         (lambda: lx.lqr(A, None), "B is None"),
         (lambda: lx.lqr_margins(MASS, [1, -1]), r"control_lqrext\.lqr\("),
         (lambda: lx.lqg_margins((A, B, np.zeros((0, 2))), 1), "no outputs"),
+        (lambda: lx.paraconjugate((A, B, np.zeros((0, 2)))), "no outputs"),
+        (lambda: lx.feedback_asymptotes(MASS, tol=1e300), "tol .* must be below 1"),
+        (lambda: lx.lqr_asymptotes(MASS, tol=1), "tol .* must be below 1"),
+        (lambda: lx.finite_lqr(MASS, dt=0.1, steps=3), r"sampled\(sys, dt\)"),
+        (lambda: lx.sampled((1, 1), 1e3), "state overflows"),
+        (lambda: lx.lqr(lx.servo(MASS), [1, 1]), "and the integrators: .*int_position"),
+        (lambda: lx.lqr(MASS, 1, [1, 1]), "a diagonal of 1 entry or"),
+        (lambda: lx.loop_margins(A, B), "1 input and 2 outputs"),
+        (lambda: lx.place_weights(1, 1, [-1, -2]), "1 state, so give 1 pole,"),
         (lambda: lx.bryson(1e-300, 1), "x_max must be between"),
         (lambda: lx.weight_locus_map(MASS, signal=np.ones(2)), "signal must be"),
         (lambda: lx.lqr_locus_plot(MASS, rho=1, ylim=5), "ylim must be"),
@@ -184,3 +193,20 @@ def test_a_nonlinear_plant_keeps_the_users_settings():
     with np.errstate(under="raise"):
         lx.lqr_design(lx.sampled(MASS, 0.5)).simulate(1, plant=plant)
     assert "raise" in seen
+
+
+def test_extreme_entries_give_one_warning_or_error_of_ours():
+    with pytest.warns(
+        lx.AccuracyWarning, match="B has an entry of the size 1e-210"
+    ) as caught:
+        lx.lqr_margins(A, 1e-210 * B)
+    assert [warning.filename for warning in caught] == [__file__]
+    with pytest.raises(lx.LqrError, match="A has an entry of the size 1e-210"):
+        lx.lqr(1e-210 * A, B)
+    with pytest.raises(lx.LqrError, match=r"A has an entry of the size 1e\+210"):
+        lx.inverse_lqr(1e210 * A, B, [1, 1])
+    assert np.geterrcall() is None
+
+
+def test_extreme_entries_that_do_no_harm_pass():
+    assert_allclose(lx.lqr(A + 1e-250, B).K, lx.lqr(A, B).K)
