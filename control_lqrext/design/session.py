@@ -14,7 +14,7 @@ from ..intake.plant import Plant
 from ..intake.problem import Problem, factored_problem, make_problem
 from ..intake.types import Weight
 from ..intake.weights import as_input_weight, returned_weight, weighted_signals
-from ..locus.lqr import LqrLocus, compute_locus
+from ..locus.lqr import LqrLocus, compute_locus, rough_locus
 from ..margins.lqr import LqrMargins
 from ..numerics.linalg.arrays import Array
 from ..numerics.linalg.square_roots import semidefinite_factor
@@ -31,7 +31,7 @@ from .tuning import tune
 
 # The rough locus has rho at these ratios to the present one: six decades to either side,
 # and closest together about one.
-ROUGH_RATIOS = 10 ** (6 * np.sinh(np.linspace(-2, 2, 41)) / np.sinh(2))
+ROUGH_RATIOS = 10 ** (6 * np.sinh(np.linspace(2, -2, 61)) / np.sinh(2))
 
 
 class Choice(NamedTuple):
@@ -195,7 +195,7 @@ class Session:
 
     def rough_locus(self, rho: float) -> LqrLocus:
         """Compute the locus at a few values about rho, in a fraction of that time."""
-        return compute_locus(self.problem, rho * ROUGH_RATIOS, LqrLocus)
+        return rough_locus(self.problem, rho * ROUGH_RATIOS)
 
     def code(self, choice: Choice) -> str:
         """Return the call of `lqr_design` that makes the design of a choice again."""

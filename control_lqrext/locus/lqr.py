@@ -19,7 +19,7 @@ from ..intake.calls import takes_plant
 from ..intake.matrices import as_rhos
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
-from ..numerics.linalg.arrays import Array, frozen
+from ..numerics.linalg.arrays import Array, best_match, frozen
 from ..numerics.poles.solver import Solver
 from ..numerics.tolerances import EPS
 from ..report import Table
@@ -256,6 +256,32 @@ def compute_locus(
         _is_whole=given_rho is None,
     )
     return with_cached(locus, _solver=solver, _stand_in=(semidefinite_problem, shift))
+
+
+def rough_locus(problem: Problem, rho: Array) -> LqrLocus:
+    """Return the locus of a semidefinite problem at falling rho, from eigenvalues alone.
+
+    It is for a picture that is soon replaced. Nothing checks its poles, and each branch
+    simply goes on to the nearest pole at the next rho.
+    """
+    solver = make_solver(problem)
+    moving = np.empty((len(rho), 0), complex)
+    if solver.n:
+        moving = solver.estimates(1 / rho)
+        for before, row in zip(moving, moving[1:]):
+            row[:] = row[best_match(before, row)]
+    loci = np.hstack([moving, np.tile(solver.fixed, (len(rho), 1))])
+    locus = LqrLocus(
+        loci=loci,
+        error=np.full(loci.shape, np.inf),
+        poles=np.append(solver.starts, solver.fixed),
+        rho=rho,
+        _plant=problem.plant,
+        _heading=np.full(loci.shape[1], np.nan, complex),
+        _problem=problem,
+        _is_whole=False,
+    )
+    return with_cached(locus, _solver=solver)
 
 
 def _reciprocals(gains: Array) -> Array:

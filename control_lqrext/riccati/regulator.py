@@ -222,10 +222,9 @@ def _regulator(
     # Checking for hidden modes takes longer than solving a small problem. An accurate gain
     # with a clearly stable loop shows that there are none on or beyond the boundary.
     attempt = first_attempt(problem)
-    if attempt is not None:
-        result = _conclusive_result(attempt, problem.time)
-        if result is not None:
-            return result
+    result = _conclusive_result(attempt, problem.time)
+    if result is not None:
+        return result
     with _horizon_hint(N, plant):
         check_modes(problem, indefinite, "error")
     return solve(problem, attempt)
@@ -249,8 +248,10 @@ def _horizon_hint(N: ArrayLike | None, plant: Plant) -> Iterator[None]:
         ) from None
 
 
-def _conclusive_result(attempt: QuickDesign, time: Timebase) -> LqrResult | None:
+def _conclusive_result(attempt: QuickDesign | None, time: Timebase) -> LqrResult | None:
     """Return the result if its gain and poles are accurate, and clearly stable."""
+    if attempt is None:
+        return None
     K, S, error = attempt.gains
     if not error[0] <= QUICK_TOLERANCE:
         return None
@@ -269,6 +270,10 @@ def _conclusive_result(attempt: QuickDesign, time: Timebase) -> LqrResult | None
 
 def solve(problem: Problem, attempt: QuickDesign | None = None) -> LqrResult:
     """Return K, S and the poles of a validated problem; see `optimal_gain`."""
+    attempt = attempt or first_attempt(problem)
+    result = _conclusive_result(attempt, problem.time)
+    if result is not None:
+        return result
     K, S = optimal_gain(problem, attempt=attempt)
     plain = problem.without_cross_weight
     if plain is not None:

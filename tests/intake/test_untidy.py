@@ -125,6 +125,10 @@ def test_times_in_single_precision():
         (lambda: lx.weight_locus_map(MASS, signal=np.ones(2)), "signal must be"),
         (lambda: lx.lqr_locus_plot(MASS, rho=1, ylim=5), "ylim must be"),
         (lambda: lx.lqr_locus_plot(MASS, rho=1, label=5), "label must be"),
+        (
+            lambda: lx.saturation_region_plot(MASS, max_input=1, states=MASS),
+            "states has",
+        ),
     ],
 )
 def test_an_error_names_its_cause(call, message):

@@ -79,13 +79,18 @@ def draw_limit(ax: Axes, result: Result, scenarios: Scenarios) -> list[Line2D]:
     return [ax.axhline(level, **style) for level in _levels(result, scenarios)]
 
 
+def is_near(result: Result) -> bool:
+    """Tell whether a limit on a size is near enough to its signal to be drawn."""
+    return bool(result.limit <= FAR_LIMIT * result.value)
+
+
 def _levels(result: Result, scenarios: Scenarios) -> list[float]:
     steps = dict(zip(scenarios.stepped, scenarios.step))
     if result.name == "overshoot":
         return [steps[result.signal] * (1 + result.limit / 100)]
     if result.name == "undershoot":
         return [-steps[result.signal] * result.limit / 100]
-    if result.name in BOUNDS and result.limit <= FAR_LIMIT * result.value:
+    if result.name in BOUNDS and is_near(result):
         return [result.limit, -result.limit]
     return []
 

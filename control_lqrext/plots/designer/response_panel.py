@@ -13,7 +13,7 @@ from ...performance.evaluation import Series
 from ..common.captions import add_legend, legend_label, legend_width
 from ..common.style import DASHES, ink, model_style, plain, signal_colour
 from ..design.evaluated import DEADLINES, Responses, drawstyle
-from ..design.limits import draw_limit, holds_in_run, limited_signal
+from ..design.limits import draw_limit, holds_in_run, is_near, limited_signal
 from ..design.signals import Signal
 from .blitting import Panel
 from .views import MOST_SLACK
@@ -69,6 +69,8 @@ class ResponsePanel(Panel):
         self._magnifiers = [Affine2D() for _ in traces]
         self._lines = [self._add_lines(model) for model in range(models)]
         self._limits: list[Line2D] = []
+        self._looks: list[tuple[bool, bool]] | None = None
+        self._levels: list[list[float]] = []
         ax.locator_params(axis="x", nbins=4)
         ax.locator_params(axis="y", nbins=4)
         ax.ticklabel_format(useOffset=False, scilimits=(-3, 5))
@@ -170,11 +172,16 @@ class ResponsePanel(Panel):
 
     def _draw_limits(self, responses: Responses) -> list[list[float]]:
         """Draw the limits that hold in the runs shown; return the levels of each trace."""
+        # The limits themselves never change, so their lines mostly stay as they are.
+        looks = [(result.met, is_near(result)) for result in responses.results]
+        if looks == self._looks:
+            return self._levels
+        self._looks = looks
         for line in self._limits:
             line.remove()
         self._limits = []
         experiment = responses.experiment
-        levels: list[list[float]] = [[] for _ in self.traces]
+        self._levels = [[] for _ in self.traces]
         for result in responses.results:
             limited = limited_signal(result, experiment)
             for i, trace in enumerate(self.traces):
@@ -190,8 +197,8 @@ class ResponsePanel(Panel):
                     line.set_transform(
                         blended_transform_factory(self.ax.transAxes, vertical)
                     )
-                    levels[i].append(np.ravel(line.get_ydata())[0])
-        return levels
+                    self._levels[i].append(np.ravel(line.get_ydata())[0])
+        return self._levels
 
     def _frame(self, low: float, high: float) -> None:
         """Keep the vertical range if it holds these heights, and is not much too wide."""
