@@ -103,12 +103,12 @@ def _set_small_type(ax: Axes) -> None:
     ax.tick_params(labelsize="x-small", pad=2, length=3)
     # Fixed places spare matplotlib from measuring every tick label in each drawing.
     ax.set_title(ax.get_title(), y=1, pad=4, size="small")
-    for axis, middle, (right, up) in (
+    for axis, (x, y), (right, up) in (
         (ax.xaxis, (0.5, 0), (0, -X_LABEL_DISTANCE)),
         (ax.yaxis, (0, 0.5), (-Y_LABEL_DISTANCE, 0)),
     ):
         shift = ScaledTranslation(right / DPI, up / DPI, ax.figure.dpi_scale_trans)
-        axis.set_label_coords(*middle, transform=ax.transAxes + shift)
+        axis.set_label_coords(x, y, transform=ax.transAxes + shift)
         axis.label.set_fontsize("x-small")
         axis.get_offset_text().set_fontsize("x-small")
 
