@@ -163,6 +163,18 @@ def test_a_small_signal_is_magnified_with_its_limit():
         assert line.get_transform().transform((0, 1))[1] == pytest.approx(height)
 
 
+def test_a_slider_reads_its_value_and_long_names_fit():
+    name = "displacement_of_the_stage_in_metres"
+    tool = lx.lqr_tool(
+        control.ss(-1, 1, 1, 0, states=name, outputs=name), settling_time=1
+    )
+    for slider in (tool.slider, *tool.sliders.values()):
+        slider.set_val(slider.val)
+        assert slider.valtext.get_text() == "1"
+    assert not faults(tool.figure)
+    assert any(text.endswith("MISSED") for text in table_of(tool))
+
+
 def test_the_button_says_that_it_is_working(monkeypatch):
     tool = lx.lqr_tool(lx.plants.double_integrator(), settling_time=2)
     label = tool._controls.button.label

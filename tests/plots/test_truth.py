@@ -217,5 +217,7 @@ def test_every_plane_takes_limits(plot, keywords):
     ax.apply_aspect()
     assert (ax.get_xlim(), ax.get_ylim()) == ((-3, 1), (-0.1, 0.2))
     assert ax.bbox.height > 0.5 * ax.figure.bbox.height
+    assert plot(MASS, **keywords).axes[0, 0].get_xlim() == (-3, 1)
+    plot(MASS, xlim=(1, -3), **keywords).figure.canvas.draw()
     with pytest.raises(lx.LqrError, match="ylim must be two different numbers"):
         plot(MOTOR, ylim=(1, 1), **keywords)

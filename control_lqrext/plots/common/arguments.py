@@ -61,6 +61,8 @@ class AxisLimits(NamedTuple):
 def _as_limits(value: Any, name: str) -> Limits:
     if value is None:
         return None
+    if isinstance(value, tuple | list) and any(end is None for end in value):
+        raise LqrError(f"{name} needs both ends: set a single one on the plot's axes")
     first, second = as_vector(value, name, 2)
     if first == second:
         raise LqrError(f"{name} must be two different numbers, but both are {first:g}")

@@ -66,8 +66,8 @@ class View(NamedTuple):
 
     @classmethod
     def of(cls, ax: Axes) -> "View":
-        """Return what the axes show."""
-        return cls(*ax.get_xlim(), *ax.get_ylim())
+        """Return what the axes show, whichever way round they run."""
+        return cls(*ax.get_xbound(), *ax.get_ybound())
 
     @property
     def width(self) -> float:

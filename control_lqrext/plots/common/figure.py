@@ -18,7 +18,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from ...errors import DimensionError
-from .arguments import AxesLike, Title, line_properties
+from .arguments import AxesLike, AxisLimits, Title, line_properties
 from .captions import (
     above_axes,
     add_legend,
@@ -62,6 +62,7 @@ class _AxesHistory:
     may_move: bool
     # The inches that have been added to the height of the figure, for a long legend.
     added_height: float = 0.0
+    limits: AxisLimits = AxisLimits()
     second_view: Axes | None = None
     # The title that says what the main panel shows, while there is a second view.
     view_title: str = ""
@@ -167,6 +168,12 @@ class Canvas:
             self.figure.set_size_inches(width, height)
             self._history.added_height = 0
 
+    def limits(self, given: AxisLimits) -> AxisLimits:
+        """Return the limits of this call, or else those that an earlier one was given."""
+        if given.are_given:
+            self._history.limits = given
+        return self._history.limits
+
     def second_view(self, is_needed: bool) -> Axes | None:
         """Return empty axes of full size beside the plane, if there is a need and room.
 
@@ -268,9 +275,10 @@ class Canvas:
             history.added_height = added
 
     def _set_title(self, title: Title, default_title: str) -> None:
-        if self._has_given_axes:
-            if title:
-                self.ax.set_title(title)
+        if self._has_given_axes and title:
+            self.ax.set_title(title)
+        elif not self._owns_figure:
+            return
         elif title is None:
             old_title = self.figure.get_suptitle()
             self.figure.suptitle(overlay_title(old_title, default_title))

@@ -1,5 +1,6 @@
 """Colours that follow the style in force, and names that stay text."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -61,6 +62,19 @@ def size_in_points(ax: Axes) -> Array:
 def plain(name: str) -> str:
     """Keep a name from being read as mathematics."""
     return name.replace("$", r"\$")
+
+
+def shortened(text: str, length: int) -> str:
+    """Cut the middle out of a longer text, since names often differ only at their ends."""
+    if len(text) <= length:
+        return text
+    half = length // 2
+    return f"{text[:half]}…{text[half + 1 - length :]}"
+
+
+def wrapped(name: str, width: int) -> str:
+    """Break a long name into lines, at its spaces and underscores if it has any."""
+    return textwrap.fill(name.replace("_", "_ "), width).replace("_ ", "_")
 
 
 @contextmanager

@@ -42,6 +42,8 @@ PANEL_HEIGHT = 2.05
 TITLE_HEIGHT = 0.6
 # A signal that stays below this part of the largest in its panel is round-off.
 ROUND_OFF = 1e-11
+# A logarithmic axis spans at least this ratio.
+FLAT_RANGE = 1.05
 # A logarithmic axis that spans less than the first ratio has evenly spaced ticks, and one
 # that spans the second has ticks at the powers of ten alone.
 NARROW_RANGE = 10
@@ -364,6 +366,11 @@ def _thin_ticks(ax: Axes) -> None:
         if axis.get_scale() != "log":
             continue
         low, high = axis.get_view_interval()
+        if high < FLAT_RANGE * low:
+            # A curve that is all but constant should look so.
+            axis.set_data_interval(low / FLAT_RANGE, high * FLAT_RANGE)
+            ax.autoscale_view()
+            low, high = axis.get_view_interval()
         if high < NARROW_RANGE * low:
             axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         elif high < WIDE_RANGE * low:

@@ -17,7 +17,7 @@ from ...riccati.horizon_response import subdivided
 from ..common.arguments import AxesLike, Label, Plottable, Title, gather
 from ..common.captions import labels_for, legend_label, titled
 from ..common.figure import Canvas, LegendPlace, open_canvas
-from ..common.style import LineStyle, ink, paper, plain
+from ..common.style import LineStyle, ink, paper, plain, wrapped
 
 # Each of the first so many entries of K gets a panel; more would be unreadable.
 MAX_PANELS = 24
@@ -26,6 +26,8 @@ MAX_ROWS = 4
 MAX_COLUMNS = 4
 # The width and height of a panel in inches, where there are several columns.
 PANEL_SIZE = (3.2, 1.6)
+# The name of a signal is wrapped at so many characters, to fit the height of a panel.
+NAME_WIDTH = 14
 # A continuous gain is drawn at so many points in each stored step.
 POINTS_PER_STEP = 8
 # A discrete gain of at most so many steps has a marker at each.
@@ -143,10 +145,10 @@ def _draw_gains(
         if steady is not None:
             panel.axhline(steady[i, j], label="steady state (lqr)", **thin)
         if not panel.get_ylabel():
-            name = plain(result.states[j])
+            name = wrapped(result.states[j], NAME_WIDTH)
             if len(result.inputs) > 1:
-                name = f"{plain(result.inputs[i])},\n{name}"
-            panel.set_ylabel(f"K: {name}")
+                name = f"{wrapped(result.inputs[i], NAME_WIDTH)},\n{name}"
+            panel.set_ylabel(f"K: {plain(name)}")
         _scale_gain_axis(panel, times, K[:, i, j])
 
 

@@ -122,6 +122,7 @@ def saturation_region_plot(
     kind = ("saturation region", *slices[0].indices)
     given = AxisLimits.of(xlim, ylim)
     with open_canvas(kind, ax, rcParams, line) as canvas:
+        given = canvas.limits(given)
         canvas.kept.extend(part.view() for part in slices)
         half_widths = np.max(canvas.kept, axis=0)
         # A row for each state, with the two ends of its axis.

@@ -175,6 +175,10 @@ def _plot_steps(
     input_ax.set(ylabel="Input", xlabel="Time", xlim=(0, end))
     for ax in (output_ax, input_ax):
         ax.grid(True, color=ink(0.08))
+        # With zero in view, the round-off of a constant signal is not magnified.
+        ax.axhline(0, color=ink(0.55), linewidth=0.5, zorder=1)
+        ax.update_datalim([(0, 0)])
+        ax.autoscale(axis="y")
     handles = fit_figure(canvas, *SIZE_OF_TWO_PANELS)
     grid = _finish(canvas, shown, title, handles)
     return ResponsePlot(grid.lines, grid.axes, grid)

@@ -1,6 +1,5 @@
 """The runs of designs in a grid: each signal on its own axis, with its limits."""
 
-import textwrap
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +11,7 @@ from ...performance.evaluation import Evaluation, Series
 from ...performance.metric import Subject
 from ...performance.metrics import METRICS
 from ..common.figure import Canvas
-from ..common.style import LineStyle, ink, markers, model_style, plain
+from ..common.style import LineStyle, ink, markers, model_style, plain, wrapped
 from .evaluated import Responses, drawstyle
 from .limits import FAR_LIMIT, draw_band, draw_limit, holds_in_run, limited_signal
 from .run_grid import RunGrid, run_names
@@ -175,9 +174,9 @@ class RunPanels:
             # With its power of ten in each label, a panel needs no room above it.
             ax.yaxis.set_major_formatter(_tick_label)
         for ax, signal in zip(axes[:, 0], self._grid.signals):
-            ax.set_ylabel(plain(textwrap.fill(signal.name, NAME_WIDTH)), size="small")
+            ax.set_ylabel(plain(wrapped(signal.name, NAME_WIDTH)), size="small")
         for top, bottom, run in zip(axes[0], axes[-1], self._grid.runs):
-            text = textwrap.fill(_column_title(run), TITLE_WIDTH)
+            text = wrapped(_column_title(run), TITLE_WIDTH)
             top.set_title(plain(text), size="small")
             bottom.set_xlabel("Time", size="small")
         self._canvas.figure.align_ylabels(axes[:, 0])

@@ -51,9 +51,9 @@ class Dashboard:
         self.locus_panel = LocusPanels(close, wide, locus, style, on_pick)
         # A figure without a manager is only an image, which takes no clicks.
         takes_clicks = figure.canvas.manager is not None
-        close.ax.set_title(
-            "Dominant poles" + (": click a branch" if takes_clicks else "")
-        )
+        close.ax.set_title("Dominant poles")
+        if takes_clicks:
+            close.ax.set_xlabel("Real (click a branch to choose ρ)")
         wide.ax.set_title("All poles")
         has_filter = choice.design._scenarios.observer is not None
         self._nyquist = NyquistPanel(nyquist, styles, has_filter)

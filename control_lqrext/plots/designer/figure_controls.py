@@ -6,7 +6,7 @@ from functools import partial
 from matplotlib.figure import Figure
 from matplotlib.widgets import Button, Slider
 
-from ..common.style import ink, plain
+from ..common.style import ink, plain, shortened
 from .blitting import Panel
 from .geometry import Geometry
 from .scales import (
@@ -21,10 +21,10 @@ from .scales import (
 
 # The margins of a slider in its box, in pixels. Its name is left of it and its value right.
 RHO_MARGINS = (30, 6, 65, 6)
-WEIGHT_MARGINS = (98, 4, 54, 4)
+WEIGHT_MARGINS = (94, 4, 62, 4)
 BUTTON_MARGINS = (5, 3, 10, 3)
 # So many characters fit in the name of a slider, and in the line of code.
-MAX_NAME_LENGTH = 16
+MAX_NAME_LENGTH = 14
 MAX_CODE_LENGTH = 160
 CODE_IS_TOO_LONG = "print(tool.code) gives the line of code that makes this design."
 
@@ -48,13 +48,14 @@ class FigureControls:
     ) -> None:
         self._on_move = on_move
         self._scales: list[LogScale] = []
-        self._values: list[float] = []
         self.sliders: list[Slider] = []
         self.panels: list[Panel] = []
         for i, (name, box) in enumerate(zip(names, [geometry.rho, *geometry.weights])):
             margins = RHO_MARGINS if i == RHO_SLIDER else WEIGHT_MARGINS
             ax = geometry.add_axes(figure, box.shrunk(*margins))
-            slider = _QuietSlider(ax, plain(_shortened(name)), 0, 1, initcolor="none")
+            slider = _QuietSlider(
+                ax, plain(shortened(name, MAX_NAME_LENGTH)), 0, 1, initcolor="none"
+            )
             slider.on_changed(partial(self._changed, i))
             # The knob is wider than the bar is high, and reaches past its ends.
             slider.label.set(x=-8 / box.shrunk(*margins).width)
@@ -91,6 +92,7 @@ class FigureControls:
         self.panels += [self._button_panel, code_panel]
 
     def _changed(self, i: int, exponent: float) -> None:
+        self.panels[i].outdate()
         value = self._scales[i].value(exponent)
         self._on_move(i, as_read(value) if self.sliders[i].drag_active else value)
 
@@ -102,8 +104,10 @@ class FigureControls:
     def set(self, scales: list[LogScale], values: list[float], code: str) -> None:
         """Move the sliders without calling back, and show the line of code."""
         for i, (slider, scale, value) in enumerate(zip(self.sliders, scales, values)):
+            # Matplotlib writes the position beside a slider whenever that is set.
+            is_written = slider.valtext.get_text() == readout(value)
             is_in_place = slider.val == scale.exponent(value)
-            if scales == self._scales and value == self._values[i] and is_in_place:
+            if scales == self._scales and is_in_place and is_written:
                 continue
             slider.eventson = False
             slider.valmin = scale.low
@@ -117,7 +121,6 @@ class FigureControls:
             slider.eventson = True
             self.panels[i].outdate()
         self._scales = scales
-        self._values = values
         self._code.set_text(
             plain(code) if len(code) <= MAX_CODE_LENGTH else CODE_IS_TOO_LONG
         )
@@ -126,11 +129,3 @@ class FigureControls:
         """Say on the button whether the tuner is at work."""
         self.button.label.set_text(BUSY_TEXT if is_busy else BUTTON_TEXT)
         self._button_panel.outdate()
-
-
-def _shortened(name: str) -> str:
-    """Cut the middle out of a long name, since names often differ only at their ends."""
-    if len(name) <= MAX_NAME_LENGTH:
-        return name
-    half = MAX_NAME_LENGTH // 2
-    return f"{name[:half]}…{name[1 - half :]}"

@@ -44,7 +44,6 @@ class LocusPanels:
         self._panels = (close, wide)
         self._style = style
         self._locus = LocusInPlane(locus)
-        self._outline = outline(self._locus)
         self._has_details = False
         self._box: list[Artist] = []
         self._lines = []
@@ -52,6 +51,7 @@ class LocusPanels:
             draw_plane(panel.ax, self._locus)
             self._lines.append(draw_locus(panel.ax, DrawnLocus(self._locus, style)))
         wide.ax.set_ylabel("")
+        self.show_branches(locus)
 
         #: The present poles in each panel, and then those of the filter in each.
         self.marks = [
@@ -66,14 +66,18 @@ class LocusPanels:
         """Replace the branches by those of a rough or a whole locus."""
         self._locus = LocusInPlane(locus)
         self._drop_details()
+        loci = self._locus.loci
         # The ends take longer to compute than all of a rough locus.
-        ends = self._locus.ends if self._locus.is_whole else np.empty(0, complex)
+        ends = np.empty(0, complex)
+        if self._locus.is_whole:
+            ends = self._locus.ends
+            self._outline = outline(self._locus)
+            # The slider may go nearer to the starts than the first computed point is.
+            loci = np.vstack([self._locus.starts, loci])
         for lines in self._lines:
             lines.ends[0].set_data(ends.real, ends.imag)
-            for line, z in zip(lines.branches, self._locus.loci.T):
+            for line, z in zip(lines.branches, loci.T):
                 line.set_data(z.real, z.imag)
-        if self._locus.is_whole:
-            self._outline = outline(self._locus)
 
     def show_poles(self, choice: Choice) -> None:
         """Mark the poles of a choice, in views that hold them.

@@ -11,7 +11,7 @@ from ...design.lqr import LqrDesign
 from ...design.session import Choice
 from ...margins.loop import Margins, decibels
 from ...report import without_round_off
-from ..common.style import plain
+from ..common.style import plain, shortened
 from ..design.limits import result_style, result_words
 from .blitting import Panel
 
@@ -40,8 +40,9 @@ INDENT = 6 * "\N{NO-BREAK SPACE}"
 # The panel has room for the most lines. A short table is spaced as one of the fewest.
 MAX_LINES = 36
 MIN_LINES = 26
-# A longer line of text is set in smaller type.
-MAX_LENGTH_IN_NORMAL_TYPE = 48
+# A line with more characters is set in smaller type, and then loses its middle.
+MAX_LENGTH_IN_NORMAL_TYPE = 46
+MAX_LENGTH = 54
 
 
 class TableText(NamedTuple):
@@ -173,7 +174,7 @@ class TablePanel(Panel):
 
 
 def _set_line(line: Text, text: str) -> None:
-    line.set_text(plain(text))
+    line.set_text(plain(shortened(text, MAX_LENGTH)))
     line.set_fontsize(
         "x-small" if len(text) <= MAX_LENGTH_IN_NORMAL_TYPE else "xx-small"
     )

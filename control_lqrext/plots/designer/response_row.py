@@ -108,7 +108,7 @@ def _contents(responses: Responses) -> list[_Content]:
         has_several_steps = len(own_steps) > 1
         contents += [
             _Content(
-                traces, "Output", "Time, own step" if has_several_steps else caption
+                traces, "Output", "Time (own step)" if has_several_steps else caption
             ),
             _Content(efforts, "Effort", caption),
         ]
@@ -119,10 +119,10 @@ def _caption(responses: Responses, runs: range) -> str:
     """Return the label of a time axis, which says what is run."""
     scenarios = responses.experiment.scenarios
     if runs.start < len(scenarios.step):
-        return "Time, step" if len(runs) == 1 else "Time, worst step"
+        return "Time (step response)" if len(runs) == 1 else "Time (worst step)"
     if responses.is_typical:
         cause = "unit loads" if scenarios.initial is None else "a typical state"
-        return f"Time, from {cause}"
+        return f"Time (from {cause})"
     if len(runs) > 1:
-        return f"Time, worst of {len(runs)} runs"
-    return "Time, disturbance" if scenarios.initial is None else "Time, from x0"
+        return f"Time (worst of {len(runs)} runs)"
+    return "Time (disturbance)" if scenarios.initial is None else "Time (from x0)"

@@ -50,8 +50,9 @@ def plot_loci(
     _add_loci(canvas, loci, labels, layout.asymptotes)
     drawn: list[DrawnLocus] = canvas.kept
     view, other_view = choose_views([x.locus for x in drawn], 1.0)
-    view = view.within(layout.limits)
-    if not layout.second_view or layout.limits.are_given:
+    limits = canvas.limits(layout.limits)
+    view = view.within(limits)
+    if not layout.second_view or limits.are_given:
         other_view = None
     view.show(ax)
     second = _draw_second_view(canvas, other_view)

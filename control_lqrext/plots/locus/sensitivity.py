@@ -186,6 +186,13 @@ def _draw_triangles(
         lines += ax.plot(j + shift, i, **(style | triangle))
         if numbered and abs(effect) >= LEAST_PRINTED:
             ax.text(j + 0.02, i, f"{effect:+.2f}", va="center", fontsize="xx-small")
+    if not lines and not ax.texts:
+        note = (
+            f"no effect is larger than {np.abs(effects).max():.1g}"
+            if effects.any()
+            else "no effect"
+        )
+        ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center", color=ink(0.6))
     return lines
 
 

@@ -113,6 +113,7 @@ def lqr_nyquist_plot(
     members = members_of(designs, label)
     limits = AxisLimits.of(xlim, ylim)
     with open_canvas("nyquist", ax, rcParams, line, has_two_scales=True) as canvas:
+        limits = canvas.limits(limits)
         _add_loops(canvas, members)
         # The loops of earlier calls on these axes count too.
         view, other_view = loop_views([loop.design for loop in canvas.kept])

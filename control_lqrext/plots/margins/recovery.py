@@ -95,7 +95,7 @@ def ltr_plot(
             canvas.resize(*FIGURE_SIZE)
         canvas.kept.extend(result.target for result in results)
         view, _ = loop_views(canvas.kept, ASPECT)
-        view.within(limits).show(nyquist)
+        view.within(canvas.limits(limits)).show(nyquist)
         # With one system on the axes, colour is free to tell the values of q apart.
         colour_by_q = canvas.is_new and len(results) == 1 and "color" not in line
         for result, text in zip(results, labels_for(label, names)):

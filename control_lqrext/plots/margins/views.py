@@ -95,6 +95,7 @@ def margin_region_plot(
     members = members_of(designs, label)
     limits = AxisLimits.of(xlim, ylim)
     with open_canvas("region", ax, rcParams, line) as canvas:
+        limits = canvas.limits(limits)
         set_region_view(canvas.ax, [x.margins for x in members], canvas.is_new, limits)
         for design, text, _ in members:
             style = canvas.next_style()
