@@ -23,7 +23,7 @@ from ..errors import DimensionError, LqrError, warn
 from ..intake.calls import takes_plant
 from ..intake.plant import make_plant
 from ..intake.types import PlantLike
-from ..numerics.frequency.closed_loop import ClosedLoop
+from ..numerics.frequency.closed_loop import AtFrequency, ClosedLoop
 from ..numerics.frequency.crossings import (
     careful_crossovers,
     critical_factors,
@@ -32,6 +32,11 @@ from ..numerics.frequency.crossings import (
 )
 from ..numerics.frequency.crossovers import Crossovers, quick_crossovers
 from ..numerics.frequency.gain_limits import GainLimit, Poles, gain_limit
+from ..numerics.frequency.long_delay import (
+    DelayedLoop,
+    crossovers_on_grid,
+    margins_on_grid,
+)
 from ..numerics.linalg.arrays import Array
 from ..numerics.poles.solver import Solver
 from ..numerics.systems.system import System
@@ -273,14 +278,41 @@ def close_loop(loop: System, time: Timebase) -> ClosedLoop:
 def crossovers_of(loops: System, time: Timebase) -> list[Crossovers]:
     """Return the gain crossovers of a stack of loops without feedthrough.
 
-    One eigenvalue problem finds them for most loops. The others take the careful method
-    of the achieved margins.
+    A single loop with a long delay has them on a grid, and for most others one eigenvalue
+    problem finds them. The rest take the careful method of the achieved margins.
     """
-    quick = quick_crossovers(loops.A, loops.B, loops.C, time)
-    return [
-        found or careful_crossovers(close_loop(loops.member(k), time))
-        for k, found in enumerate(quick)
+    found = [
+        _crossovers_behind_delay(loops.member(k), time) for k in range(len(loops.A))
     ]
+    pending = [k for k, crossovers in enumerate(found) if crossovers is None]
+    if pending:
+        A, B, C = (X[pending] for X in (loops.A, loops.B, loops.C))
+        for k, crossovers in zip(pending, quick_crossovers(A, B, C, time)):
+            found[k] = crossovers
+    return [
+        crossovers or careful_crossovers(close_loop(loops.member(k), time))
+        for k, crossovers in enumerate(found)
+    ]
+
+
+def _crossovers_behind_delay(loop: System, time: Timebase) -> Crossovers | None:
+    delayed = DelayedLoop.of(loop) if time.discrete else None
+    return None if delayed is None else crossovers_on_grid(delayed, time.dt)
+
+
+def margins_behind_delay(loop: System, time: Timebase) -> AchievedMargins | None:
+    """Return the margins of a single, clearly stable loop with a long delay; else None.
+
+    They take no eigenvalue problem of the delay's size.
+    """
+    delayed = DelayedLoop.of(loop) if time.discrete else None
+    found = None if delayed is None else margins_on_grid(delayed, time.dt)
+    if found is None:
+        return None
+    radius, lower, upper, crossovers = found
+    return _gathered(
+        radius, lower, upper, crossovers.phase_margin(), crossovers.delay_margin()
+    )
 
 
 def instability(closed: ClosedLoop) -> str:
@@ -334,8 +366,18 @@ def _margins_and_error(
     """Return the margins, and an estimate of their relative error."""
     radius = least_return_difference(closed, np.diag(1 / scale), np.diag(scale))
     lower, upper = gain_limits(closed)
-    phase, delay = phase_limits(closed)
-    margins = AchievedMargins(
+    margins = _gathered(radius, lower, upper, *phase_limits(closed))
+    return margins, max(closed.noise, lower.error, upper.error)
+
+
+def _gathered(
+    radius: AtFrequency,
+    lower: GainLimit,
+    upper: GainLimit,
+    phase: AtFrequency,
+    delay: AtFrequency,
+) -> AchievedMargins:
+    return AchievedMargins(
         radius=radius.value,
         gain=(lower.value, upper.value),
         phase=phase.value,
@@ -345,7 +387,6 @@ def _margins_and_error(
         phase_frequency=phase.frequency,
         delay_frequency=delay.frequency,
     )
-    return margins, max(closed.noise, lower.error, upper.error)
 
 
 def gain_limits(closed: ClosedLoop) -> tuple[GainLimit, GainLimit]:

@@ -41,6 +41,7 @@ from .loop import (
     check_loop_size,
     close_loop,
     instability,
+    margins_behind_delay,
     stable_loop,
 )
 from .systems import at_plant_input
@@ -287,9 +288,15 @@ def margins_of(
     An unstable loop is an error, unless it is passed as `closed`; it then has no margin.
     """
     broken = loop.broken.member(0)
-    if closed is None:
-        closed = stable_loop(broken, plant.time)
-    achieved = _at_least(_achieved(closed, plant, scale), promised, closed)
+    # A guarantee is checked against the error of the closed-loop poles, which a grid lacks.
+    on_grid = None
+    if promised.independent is None:
+        on_grid = margins_behind_delay(broken, plant.time)
+    if on_grid is not None:
+        achieved = _with_true_delay(on_grid, plant, broken)
+    else:
+        closed = closed or stable_loop(broken, plant.time)
+        achieved = _at_least(_achieved(closed, plant, scale), promised, closed)
     margins = kind(
         K=frozen(loop.controller.K[0]),
         loop=at_plant_input(broken, plant, loop.broken_states),
@@ -301,7 +308,7 @@ def margins_of(
         _scale=scale,
         **fields,
     )
-    return with_cached(margins, _closed=closed)
+    return margins if closed is None else with_cached(margins, _closed=closed)
 
 
 def _achieved(
@@ -311,11 +318,18 @@ def _achieved(
     if instability(closed):
         return NO_MARGINS
     achieved = achieved_margins(closed, scale)
-    if has_hold(plant):
-        # A delay before the continuous plant does more than turn the phase of the loop.
-        delay = SampledDelay(plant).margin(closed.loop, closed.index)
-        achieved = replace(achieved, delay=delay.value, delay_frequency=delay.frequency)
-    return achieved
+    return _with_true_delay(achieved, plant, closed.loop, closed.index)
+
+
+def _with_true_delay(
+    achieved: AchievedMargins, plant: Plant, loop: System, channel: int | None = None
+) -> AchievedMargins:
+    """Under a hold, put in the delay margin of the continuous plant."""
+    if not has_hold(plant):
+        return achieved
+    # A delay before the continuous plant does more than turn the phase of the loop.
+    delay = SampledDelay(plant).margin(loop, channel)
+    return replace(achieved, delay=delay.value, delay_frequency=delay.frequency)
 
 
 def _at_least(

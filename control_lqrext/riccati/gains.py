@@ -18,6 +18,8 @@ error, and an equation goes on to the next method only if that estimate is too l
 3. **Newton's method** in double-double arithmetic (`riccati_solver`), from a solution by
    slycot or SciPy. It takes one equation at a time, and is by far the slowest.
 
+Behind a long delay, methods 2 and 3 solve the problem without it (`prediction`).
+
 The entry points differ in what they take, and in what they do with a gain that even the
 last method leaves inaccurate.
 
@@ -51,6 +53,7 @@ from ..numerics.tolerances import PROMISED_ACCURACY
 from ..progress import progress
 from .methods import gains_from_poles, may_be_saddle, modal_form, solve_by_newton
 from .poles import make_solver, poles_at_gains
+from .prediction import Prediction, prediction_for
 
 # The errors of methods 1 and 2 are statistical estimates, so they must be well inside
 # the promise.
@@ -199,15 +202,19 @@ def gains_of_weights(
 def first_attempt(problem: Problem) -> QuickDesign | None:
     """Run method 2 at rho = 1 and keep its poles; None for an indefinite or singular cost.
 
-    The gain is verified if its error is within `QUICK_TOLERANCE`.
+    The gain is verified if its error is within `QUICK_TOLERANCE`. There is no attempt
+    behind a long delay, whose repeated poles defeat the method.
     """
-    if problem.without_cross_weight is None:
+    if problem.without_cross_weight is None or prediction_for(problem) is not None:
         return None
     return quick_design(problem.A, problem.B, problem.weights(np.ones(1)), problem.time)
 
 
 def _batch_of_rho(problem: Problem, rho: Array) -> _Batch:
     """Return the equations of a problem at some rho, for methods 2 and 3."""
+    prediction = prediction_for(problem)
+    if prediction is not None:
+        return _batch_behind_delay(problem, prediction, rho)
 
     def from_eigenvectors(rows: Array) -> Gains:
         with np.errstate(all="ignore"):
@@ -223,12 +230,34 @@ def _batch_of_rho(problem: Problem, rho: Array) -> _Batch:
     )
 
 
+def _batch_behind_delay(problem: Problem, prediction: Prediction, rho: Array) -> _Batch:
+    """Return the equations of a problem, to be solved without its delay."""
+    small = _batch_of_rho(prediction.undelayed, rho)
+
+    def from_eigenvectors(rows: Array) -> Gains:
+        assert small.from_eigenvectors is not None
+        K, S, error = small.from_eigenvectors(rows)
+        with np.errstate(all="ignore"):
+            return Gains(prediction.gain(K), prediction.solution(S), error)
+
+    def by_newton(row: int) -> Solution | None:
+        found = small.by_newton(row)
+        if found is None:
+            return None
+        return Solution(
+            prediction.gain(found.K), prediction.solution(found.S), found.error
+        )
+
+    quick = None if small.from_eigenvectors is None else from_eigenvectors
+    return _Batch(problem.plant, len(rho), None, quick, by_newton)
+
+
 def _sweep(problem: Problem, rho: Array, poles: Array | None) -> _Batch:
     """Return the equations at many rho, with method 1 if it applies and saves time."""
     batch = _batch_of_rho(problem, rho)
     n = problem.plant.n
     is_long = n >= MODAL_MIN_STATES and n * len(rho) >= MODAL_MIN_POLES
-    if poles is None and not is_long:
+    if (poles is None and not is_long) or prediction_for(problem) is not None:
         return batch
 
     with np.errstate(all="ignore"):
