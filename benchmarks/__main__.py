@@ -7,13 +7,24 @@ from threadpoolctl import threadpool_limits
 
 from tests.support import PLANTS, plant_files, read_plant
 
-from . import accuracy, horizon, scenario_tuning, speed, tasks, tuning, worst_cases
+from . import (
+    accuracy,
+    cliffs,
+    horizon,
+    scenario_tuning,
+    speed,
+    tasks,
+    tuning,
+    worst_cases,
+)
 
 plants = [read_plant(path) for path in plant_files()]
 REPORTS = {
     "accuracy": [lambda: accuracy.report(plants)] if plants else [],
     "locus": [lambda: speed.report(plants)],
     "tasks": [tasks.report],
+    "cliffs": [cliffs.report],
+    "growth": [cliffs.report_growth],
     "horizon": [horizon.report],
     "worst": [
         *([worst_cases.report_small_plants] if plants else []),

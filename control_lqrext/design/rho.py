@@ -14,7 +14,7 @@ from ..errors import LqrError, warn
 from ..intake.calls import takes_plant
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
-from ..locus.pole_limits import PoleSearch, pole_metrics
+from ..locus.pole_limits import PoleSearch, pole_metrics, telling_samples
 from ..numerics.linalg.arrays import Array
 from ..numerics.poles.intervals import Constraint, intervals, overlap
 from ..performance.evaluation import Evaluation
@@ -32,7 +32,7 @@ from ..riccati.gains import gains_or_nan
 from .arguments import make_specifications
 from .keywords import DesignKeywords, with_keywords
 
-# The spacing in log(rho) at which responses are tried.
+# The finest spacing in log(rho) at which responses are tried.
 SPACING = np.log(10) / 4
 # The edges of a limit on a response are found to this, in log(rho). Its metric has no more.
 EDGE_PRECISION = 1e-7
@@ -146,8 +146,9 @@ def search_rho(problem: Problem, specifications: Specifications) -> RhoSearch:
     if scenarios.observer is not None or scenarios.models:
         on_poles = []
     others = {k: limit for k, limit in limits.items() if k not in on_poles}
-    poles = PoleSearch(problem)
-    loops = _LoopSearch(problem, specifications.with_limits(others), poles.x)
+    loops = _LoopSearch(problem, specifications.with_limits(others))
+    if on_poles:
+        poles = PoleSearch(problem)
 
     met = {}
     common = [(-np.inf, np.inf)]
@@ -242,17 +243,16 @@ class _LoopSearch:
     They are first measured on a grid, all at once. `intervals` then asks for single points.
     """
 
-    def __init__(
-        self, problem: Problem, specifications: Specifications, x: Array
-    ) -> None:
+    def __init__(self, problem: Problem, specifications: Specifications) -> None:
         self._problem = problem
         self._specifications = specifications
         #: For each x that was tried, the violations by keyword; empty without a sure loop.
         self._violations: dict[float, dict[str, Array]] = {}
         #: For each x at which the loop is unstable on a further model, the first of those.
         self._unstable_on: dict[float, str] = {}
-        self.grid = np.arange(x[0], x[-1] + SPACING, SPACING)
+        self.grid = np.empty(0)
         if specifications.limits:
+            self.grid = telling_samples(problem, SPACING)
             self._measure(self.grid, list(specifications.limits), search=True)
             self.grid = self.grid[[bool(self._violations[x]) for x in self.grid]]
             if len(self.grid) < 2:

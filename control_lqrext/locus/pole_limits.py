@@ -7,9 +7,10 @@ import numpy as np
 from ..asymptotics.butterworth import cheap_limits_of
 from ..intake.problem import Problem
 from ..numerics.linalg.arrays import Array
+from ..numerics.poles.gain_grid import GainGrid
 from ..numerics.poles.intervals import Constraint
 from ..numerics.systems.timebase import Timebase
-from ..numerics.tolerances import HUGE
+from ..numerics.tolerances import HUGE, TINY
 from ..riccati.poles import make_solver
 from .branches import trace_whole_locus
 
@@ -18,6 +19,11 @@ from .branches import trace_whole_locus
 LIMIT_ALLOWANCE = 1e-9
 # The poles at a sample start the search for others up to this distance in log(rho).
 GUESS_RANGE = 1.0
+# Between samples, the log of a pole's speed or decay rate changes by about this, as it does
+# in a quarter of a decade for a pattern of order two. No step is longer than so many
+# decades.
+POLE_STEP = np.log(10) / 16
+MAX_DECADES_IN_STEP = 2
 
 
 def pole_metrics(name: str, poles: Array, time: Timebase) -> Array:
@@ -32,6 +38,39 @@ def pole_metrics(name: str, poles: Array, time: Timebase) -> Array:
 def _is_upper_limit(name: str) -> bool:
     """Tell whether a metric must stay below its limit; the others must stay above."""
     return name == "max_speed"
+
+
+def telling_samples(problem: Problem, finest: float) -> Array:
+    """Return rising x = log(rho) over the whole locus, at least `finest` apart.
+
+    They are further apart where the poles move slowly. The k poles of a Butterworth pattern
+    take 2k decades of rho to grow tenfold, so an even grid would mostly repeat itself.
+    """
+    solver = make_solver(problem)
+    if not solver.n:
+        return np.arange(-1, 2) * np.log(10)
+    grid = GainGrid(solver, cheap_limits_of(problem).ends)
+    first, last = np.rint(np.log10(grid.gains()[[0, -1]])).astype(int)
+    decades = np.arange(first, last + 1)
+    roots = [grid.roots_by_decade.get(decade) for decade in decades]
+    moves = np.array([_move(*pair, problem.time) for pair in zip(roots, roots[1:])])
+    # How many samples each decade deserves, and where their running sum is whole.
+    shares = (moves / POLE_STEP).clip(1 / MAX_DECADES_IN_STEP, np.log(10) / finest)
+    counted = np.append(0, np.cumsum(shares))
+    whole = np.linspace(0, counted[-1], max(int(np.ceil(counted[-1])), 2) + 1)
+    return -np.log(10) * np.interp(whole, counted, decades)[::-1]
+
+
+def _move(before: Array | None, after: Array | None, time: Timebase) -> float:
+    """Return the largest change in the log of a pole's decay rate, or of its speed."""
+    if before is None or after is None:
+        return np.inf
+
+    def logarithms(poles: Array) -> Array:
+        sizes = np.abs([time.growth(poles), poles - time.dc_point])
+        return np.log(np.sort(sizes, axis=1) + TINY)
+
+    return float(np.abs(logarithms(after) - logarithms(before)).max())
 
 
 class PoleSearch:

@@ -25,6 +25,8 @@ BEYOND_POLES = 1e4
 OFF_CENTRE = 1.2345
 # It keeps this relative distance, divided by the number of poles, from those of G(-s).
 CLEARANCE = 0.01
+# A shift at which the poles magnify G(-s) by more than this costs the zeros their digits.
+LARGEST_MAGNIFICATION = 1e5
 # Rounding moves a zero off the axis. It is a candidate if its imaginary part is this many
 # times its real part.
 NEAR_AXIS = 10
@@ -52,17 +54,38 @@ def landmarks(poles: Array) -> Array:
 
 
 def shifts_for(poles: Array, band: float) -> list[float]:
-    """Return a positive shift for each group of stable poles within the factor `band`."""
+    """Return a positive shift for each group of stable poles within the factor `band`.
+
+    G(-s) is huge near the mirror image of many poles together, such as those of a delay,
+    and rounding then loses zeros. So such a shift is followed by a smaller one, clear of
+    them.
+    """
     speeds = np.sort(np.abs(poles))
     shifts = []
     while speeds.size:
         in_band = speeds <= band * speeds[0]
-        shift = OFF_CENTRE * float(np.sqrt(speeds[0] * speeds[in_band][-1]))
-        while np.abs(poles + shift).min() < CLEARANCE * shift / len(poles):
-            shift *= 1.1
-        shifts.append(shift)
+        middle = OFF_CENTRE * float(np.sqrt(speeds[0] * speeds[in_band][-1]))
+        shifts.append(_off_the_images(middle, poles))
+        shift = middle
+        while _log_magnification(shift, poles) > np.log(LARGEST_MAGNIFICATION):
+            shift /= 2
+        if shift < middle:
+            shifts.append(_off_the_images(shift, poles))
         speeds = speeds[~in_band]
     return shifts
+
+
+def _off_the_images(shift: float, poles: Array) -> float:
+    """Raise a shift until it is clear of each pole of G(-s)."""
+    while np.abs(poles + shift).min() < CLEARANCE * shift / len(poles):
+        shift *= 1.1
+    return shift
+
+
+def _log_magnification(shift: float, poles: Array) -> float:
+    """Return the log of the factor by which the poles raise G(-shift) over G(shift)."""
+    with np.errstate(divide="ignore"):
+        return float(np.log(np.abs(shift - poles) / np.abs(shift + poles)).sum())
 
 
 def about_shift(G: System, shift: float) -> tuple[System, System]:

@@ -30,20 +30,26 @@ MIN_DELAY_STATES = 24
 MAX_OTHER_STATES = 32
 # The first grid has so many points for each sample of delay, and so many in each decade
 # down to the least angle.
-POINTS_PER_SAMPLE = 8
+POINTS_PER_SAMPLE = 4
 POINTS_PER_DECADE = 16
 LEAST_ANGLE = 1e-12
-# The most by which the complex logarithm of a polynomial may change in a step.
+# The most by which a polynomial may change in a step, relative to itself.
 LARGEST_CHANGE = 0.5
 # A step is halved at most so often, which resolves a damping ratio of about 1e-7.
 MAX_BISECTIONS = 20
+# A grid that has become this many times as large is following rounding noise.
+MAX_REFINEMENT = 16
 # Beside a peak that falls short of a level, steps are halved until the curve bends by less
 # than this part of the gap.
 CLEAR_BEND = 0.25
 # Beyond this gain, or below its reciprocal, rounding may swamp L, and it sets no margin.
 EXTREME_GAIN = 1e8
+# L has reached its DC value if it changes by less than this in the lowest step.
+SETTLED = 1e-6
 # A loop that passes nearer to -1 needs the error estimates of the eigenvalue methods.
 LEAST_RADIUS = 1e-4
+# A count of half turns may be off by this much.
+WHOLE_TURN_ERROR = 0.01
 # Two distances from -1 that agree to this are equally low.
 SAME_DISTANCE = 1e-11
 # A crossing is found to this relative precision, within so many steps.
@@ -150,23 +156,32 @@ def _resolved(
     count = int(POINTS_PER_DECADE * np.log10(even[join] / LEAST_ANGLE))
     low = np.geomspace(LEAST_ANGLE, even[join], count, endpoint=False)
     values = loop.at(np.append(low, even[join:]))
+    if _has_integrator(values) and not abs(values.L[0]) > 1:
+        return None  # there is a crossover below the grid
     for _ in range(MAX_BISECTIONS):
         angle, L, _ = values
         if not np.isfinite(L).all():
             return None
         ratios = np.array([x[1:] / x[:-1] for x in polynomials(values)])
-        is_coarse = ~(np.abs(np.log(ratios)) <= LARGEST_CHANGE).all(axis=0)
+        is_coarse = ~(np.abs(ratios - 1) <= LARGEST_CHANGE).all(axis=0)
         for gap in gaps(L):
             is_coarse |= _may_hide_zeros(gap)
         is_extreme = np.abs(np.log(np.abs(L))) > np.log(EXTREME_GAIN)
         steps = np.flatnonzero(is_coarse & ~(is_extreme[1:] & is_extreme[:-1]))
         if not steps.size:
             return values
-        if len(steps) > len(even):
-            return None  # the values are noise
+        if len(angle) > MAX_REFINEMENT * (len(even) + count):
+            return None
         new = loop.at((angle[steps] + angle[steps + 1]) / 2)
         values = _Values(*(np.insert(x, steps + 1, y) for x, y in zip(values, new)))
     return None
+
+
+def _has_integrator(values: _Values) -> bool:
+    """Tell whether L still grows at the least angle, or is lost in rounding there."""
+    first, second = np.abs(values.L[:2])
+    is_settled = abs(first - second) <= SETTLED * second
+    return bool(not is_settled and (first > second or first > EXTREME_GAIN))
 
 
 def _may_hide_zeros(gap: Array) -> Array:
@@ -268,9 +283,11 @@ def _is_stable(loop: DelayedLoop, values: _Values) -> bool:
     turns by r pi along the upper half of the circle.
     """
     closed = (1 + values.L) * values.D
-    turns = np.angle(closed[1:] / closed[:-1])
-    is_resolved = (np.abs(turns) <= LARGEST_CHANGE).all()
-    return bool(is_resolved and abs(turns.sum() - loop.order * np.pi) < LARGEST_CHANGE)
+    ratios = closed[1:] / closed[:-1]
+    is_resolved = (np.abs(ratios - 1) <= LARGEST_CHANGE).all()
+    half_turns = np.angle(ratios).sum() / np.pi
+    # The sum is a whole number, unless a root is too near to z = 1 for the grid.
+    return bool(is_resolved and abs(half_turns - loop.order) < WHOLE_TURN_ERROR)
 
 
 def _least_distance(loop: DelayedLoop, values: _Values, dt: float) -> AtFrequency:
@@ -300,14 +317,16 @@ def _least_distance(loop: DelayedLoop, values: _Values, dt: float) -> AtFrequenc
 def _gain_limits(
     loop: DelayedLoop, values: _Values, dt: float
 ) -> tuple[GainLimit, GainLimit] | None:
-    """Return the factors -1/L nearest to one at which L is real; None if one is extreme."""
+    """Return the factors -1/L nearest to one at which L is real; None if one is huge."""
     L = values.L
     steps = _sign_changes(L[:-1].imag)
-    found = _zeros(loop, values, _sine_of_phase, steps[L[steps].real < 0])
+    # Under two integrators L runs out along the real axis, and rounding picks its side.
+    counts = (L[steps].real < 0) & (np.abs(L[steps]) < EXTREME_GAIN)
+    found = _zeros(loop, values, _sine_of_phase, steps[counts])
     angles = np.append(found.angle, np.pi)
     factors = -1 / np.append(found.L, L[-1]).real
     # At zero frequency L is real too, unless an integrator makes it infinite.
-    has_integrator = abs(L[0]) > EXTREME_GAIN
+    has_integrator = _has_integrator(values)
     if not has_integrator:
         angles = np.append(angles, 0)
         factors = np.append(factors, -1 / L[0].real)
@@ -322,6 +341,4 @@ def _gain_limits(
         (factors > 0) & (factors < 1), GainLimit(0.0, 0.0 if has_integrator else np.nan)
     )
     upper = nearest(factors > 1, GainLimit(np.inf))
-    if 0 < lower.value < 1 / EXTREME_GAIN or upper.value > EXTREME_GAIN:
-        return None
-    return lower, upper
+    return None if upper.value > EXTREME_GAIN else (lower, upper)

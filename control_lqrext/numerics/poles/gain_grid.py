@@ -62,6 +62,8 @@ class GainGrid:
     """
 
     def __init__(self, solver: Solver, ends: Array) -> None:
+        #: The accurate roots that `gains` has found, by the exponent of their gain.
+        self.roots_by_decade: dict[int, Array] = {}
         self._solver = solver
         self._plane = solver.plane
         self._ends = np.delete(ends, best_match(solver.fixed, ends))
@@ -103,6 +105,7 @@ class GainGrid:
         for decade, roots in self._roots_by_decade(first):
             if self._plane.is_within(roots, PROMISED_ACCURACY).all():
                 accurate.append(decade)
+                self.roots_by_decade[decade] = roots.values[0]
                 is_long_enough = decade >= accurate[0] + MIN_DECADES
                 if is_long_enough and self._have_arrived(roots.values[0]):
                     break
