@@ -31,6 +31,7 @@ from ..performance.scenarios import Scenarios
 from ..performance.sweeps import sweep
 from ..report import Report, Table
 from ..riccati.gains import optimal_gains
+from ..riccati.prediction import prediction_for
 from .arguments import make_scenarios, make_specifications
 from .keywords import ScenarioKeywords, with_keywords
 from .rho import RhoSearch, search_rho
@@ -271,7 +272,7 @@ def _chart_at(problem: Problem, scenarios: Scenarios, rho: Array) -> DesignChart
     K = optimal_gains(problem, rho)
 
     columns = _metrics(problem, scenarios, K, rho)
-    state_cost, input_cost = _costs(problem, scenarios, K)
+    state_cost, input_cost = _costs(problem, scenarios, K, rho)
     return DesignChart(
         rho=frozen(rho),
         K=frozen(K),
@@ -352,10 +353,26 @@ def _offsets(problem: Problem, scenarios: Scenarios) -> Array:
     return np.pad(offsets, ((0, plant.n - len(offsets)), (0, 0)))
 
 
-def _costs(problem: Problem, scenarios: Scenarios, K: Array) -> tuple[Array, Array]:
+def _costs(
+    problem: Problem, scenarios: Scenarios, K: Array, rho: Array
+) -> tuple[Array, Array]:
     """Return the integrals of x'Qx and of u'Ru under each gain, summed over the offsets."""
-    plant = problem.plant
     offsets = _offsets(problem, scenarios)
+    prediction = prediction_for(problem)
+    if prediction is None:
+        return _costs_from(offsets, problem, K)
+    # Behind a long delay, the loop is the undelayed one from the predicted state on.
+    state_cost, input_cost = _costs_from(
+        prediction.predictor @ offsets,
+        prediction.undelayed,
+        optimal_gains(prediction.undelayed, rho),
+    )
+    committed = np.trace(offsets.T @ prediction.committed_cost @ offsets)
+    return committed + state_cost, input_cost
+
+
+def _costs_from(offsets: Array, problem: Problem, K: Array) -> tuple[Array, Array]:
+    plant = problem.plant
     # The integral of xx' solves a Lyapunov equation, and both costs are traces with it.
     closed_loops = plant.time.rate_matrix(plant.A) - plant.B @ K
     gramians = np.array(

@@ -94,3 +94,13 @@ def test_the_gain_by_prediction_solves_the_whole_riccati_equation(delay):
     exact = solve_discrete_are(A, B, Q, R)
     assert_allclose(S, exact, atol=1e-8 * exact.max())
     assert_allclose(K, np.linalg.solve(R + B.T @ exact @ B, B.T @ exact @ A), atol=1e-8)
+
+
+def test_the_costs_of_the_chart_are_those_of_a_simulation():
+    plant = lx.sampled(control.ss(-1, 1, 1, 0), 0.05, delay=1.5)
+    plant = control.ss(plant.A, plant.B, plant.C, 0, 0.05)
+    chart = lx.design_chart_map(plant, rho=[0.1], x0=np.eye(plant.nstates)[0])
+    closed = plant.A - plant.B @ chart.K[0]
+    states = np.array([np.linalg.matrix_power(closed, k)[:, 0] for k in range(400)])
+    assert chart.state_cost[0] == pytest.approx(np.sum((states @ plant.C.T) ** 2))
+    assert chart.input_cost[0] == pytest.approx(np.sum((states @ chart.K[0].T) ** 2))

@@ -66,10 +66,10 @@ def shifts_for(poles: Array, band: float) -> list[float]:
         in_band = speeds <= band * speeds[0]
         middle = OFF_CENTRE * float(np.sqrt(speeds[0] * speeds[in_band][-1]))
         shifts.append(_off_the_images(middle, poles))
-        shift = middle
+        shift = shifts[-1]
         while _log_magnification(shift, poles) > np.log(LARGEST_MAGNIFICATION):
             shift /= 2
-        if shift < middle:
+        if shift < shifts[-1]:
             shifts.append(_off_the_images(shift, poles))
         speeds = speeds[~in_band]
     return shifts

@@ -23,7 +23,7 @@ from ..linalg.arrays import Array
 from ..systems.system import System
 from .closed_loop import AtFrequency
 from .crossovers import Crossovers
-from .gain_limits import GainLimit
+from .gain_limits import FARTHEST_FACTOR, GainLimit
 
 # With fewer delay states, or more others, the eigenvalue problems cost no more than a grid.
 MIN_DELAY_STATES = 24
@@ -55,7 +55,7 @@ SAME_DISTANCE = 1e-11
 # A crossing is found to this relative precision, within so many steps.
 ROOT_PRECISION = 1e-13
 MAX_ROOT_STEPS = 40
-# Polynomials are evaluated in blocks of so many powers, which spares most exponentials.
+# Polynomials are evaluated in blocks of so many powers, so that few must be formed.
 BLOCK = 16
 
 
@@ -122,8 +122,8 @@ class DelayedLoop:
         """Return the values at z = exp(j angle)."""
         _, blocks, entries = self._blocks.shape
         # z^-k, with k = 1 + b + BLOCK a, is the product of these two.
-        fine = np.exp(-1j * np.outer(angle, 1 + np.arange(BLOCK)))
-        coarse = np.exp(-1j * np.outer(angle, BLOCK * np.arange(blocks)))
+        fine = np.vander(np.exp(-1j * angle), BLOCK + 1, increasing=True)[:, 1:]
+        coarse = np.vander(np.exp(-1j * BLOCK * angle), blocks, increasing=True)
         by_block = (fine @ self._blocks.reshape(BLOCK, -1)).reshape(
             len(angle), blocks, entries
         )
@@ -181,7 +181,9 @@ def _has_integrator(values: _Values) -> bool:
     """Tell whether L still grows at the least angle, or is lost in rounding there."""
     first, second = np.abs(values.L[:2])
     is_settled = abs(first - second) <= SETTLED * second
-    return bool(not is_settled and (first > second or first > EXTREME_GAIN))
+    grows = first > second or first > EXTREME_GAIN
+    # Rounding may have moved the pole of an integrator, so that L levels off far out.
+    return bool((grows and not is_settled) or first > FARTHEST_FACTOR)
 
 
 def _may_hide_zeros(gap: Array) -> Array:
@@ -328,6 +330,8 @@ def _gain_limits(
     # At zero frequency L is real too, unless an integrator makes it infinite.
     has_integrator = _has_integrator(values)
     if not has_integrator:
+        if abs(L[0]) > EXTREME_GAIN:
+            return None
         angles = np.append(angles, 0)
         factors = np.append(factors, -1 / L[0].real)
 
