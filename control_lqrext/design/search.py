@@ -21,6 +21,7 @@ from scipy.optimize import minimize
 from ..errors import collected_warnings
 from ..numerics.linalg.arrays import Array
 from ..performance.evaluation import Evaluation
+from ..performance.metrics import METRICS
 from ..performance.specifications import Result, Specifications
 from ..performance.worst_case import worst_case
 from ..progress import progress
@@ -36,6 +37,9 @@ MAX_HALVINGS = 10
 LOG_PER_UNIT = 4.0
 # The step of a difference quotient in x.
 DIFFERENCE_STEP = 5e-4
+# With at most so many weights, a batch of responses takes little longer than one. So if all
+# limits are on responses, the slopes are taken with each point, before SLSQP asks for them.
+FEW_WEIGHTS = 12
 # How far x may move, which is a factor of 1e12 in a weight.
 REACH = 7.0
 # A violation beyond this says no more about where to go.
@@ -81,8 +85,12 @@ class _Search:
         self._first = first_weights(specifications)
         if adds_noise:
             self._first = np.append(self._first, first_noise(specifications))
+        self._are_slopes_cheap = len(self._first) <= FEW_WEIGHTS and all(
+            METRICS[keyword].needs_response for keyword in specifications.limits
+        )
         self.best = _Candidate(True, np.inf, (0.0,) * len(self._first))
         self._last_point = b""
+        self._slopes: dict[bytes, Array] = {}
         self._last_missed: Array | None = None
         self._last_violations = np.zeros(0)
         # The least violation of the present descent, after each of its points.
@@ -156,14 +164,23 @@ class _Search:
             return np.full((count, len(self._last_violations)), np.nan)
         return violations.reshape(count, -1)
 
-    def _try(self, x: Array) -> tuple[Array, _Candidate]:
-        """Return the violations at a point, and how good the point is."""
-        groups = list(self._designs.evaluations(self.weights(x[None])))
+    def _try(self, x: Array, with_slopes: bool = False) -> tuple[Array, _Candidate]:
+        """Return the violations at a point, and how good the point is.
+
+        `with_slopes`, their derivatives come from the same batch, and are kept.
+        """
+        points = _difference_points(x) if with_slopes else x[None]
+        batch = list(self._designs.evaluations(self.weights(points)))
+        # The point itself is the first of the batch, and so of each group that has it.
+        groups = [(rows, evaluation) for rows, evaluation in batch if rows[0] == 0]
         if not groups:
             # A point without a loop is worse than any other, so that the descent backs off.
             violations = np.full(len(self._last_violations), 2 * MAX_VIOLATION)
             return violations, _Candidate(True, np.inf, tuple(x))
-        (violations,) = self._violations(groups, 1)
+        at_points = self._violations(batch, len(points))
+        violations = at_points[0]
+        if with_slopes:
+            self._slopes = {x.tobytes(): _difference_quotients(at_points)}
         worst = float(violations.max())
         is_met = worst < NEARLY_MET and all(
             result.met for result in _results(self._specifications, groups)
@@ -192,7 +209,7 @@ class _Search:
         """Return the violations at a point, and end the search if all limits are met."""
         if x.tobytes() == self._last_point:
             return self._last_violations
-        violations, candidate = self._try(x)
+        violations, candidate = self._try(x, with_slopes=self._are_slopes_cheap)
         self.best = min(self.best, candidate)
         if candidate.is_done:
             self.best = self._nearer(candidate)
@@ -214,12 +231,11 @@ class _Search:
 
     def _slopes_at(self, x: Array) -> Array:
         """Return the derivatives of the violations, as (limits, weights)."""
-        # The point itself is in the batch, so that all share one grid and its errors.
-        points = x + DIFFERENCE_STEP * np.eye(len(x) + 1, len(x))
-        violations = self._violations(
-            self._designs.evaluations(self.weights(points)), len(points)
-        )
-        return np.nan_to_num(violations[:-1] - violations[-1]).T / DIFFERENCE_STEP
+        if x.tobytes() in self._slopes:
+            return self._slopes[x.tobytes()]
+        points = _difference_points(x)
+        groups = self._designs.evaluations(self.weights(points))
+        return _difference_quotients(self._violations(groups, len(points)))
 
     def descend(self, start: Array) -> None:
         """Minimize the worst violation from one point. The unknowns are x and then t."""
@@ -257,6 +273,16 @@ class _Search:
             constraints={"type": "ineq", "fun": slacks, "jac": jacobian},
             options={"maxiter": ITERATIONS, "ftol": SPARE / 20},
         )
+
+
+def _difference_points(x: Array) -> Array:
+    """Return x, and then x with a step in each entry; all share a grid and its errors."""
+    return x + DIFFERENCE_STEP * np.eye(len(x) + 1, len(x), k=-1)
+
+
+def _difference_quotients(violations: Array) -> Array:
+    """Return the derivatives as (limits, weights), from the violations at those points."""
+    return np.nan_to_num(violations[1:] - violations[0]).T / DIFFERENCE_STEP
 
 
 def search_weights(

@@ -22,12 +22,12 @@ class Worst(NamedTuple):
 
 
 def worst_case(metric: Metric, evaluations: Sequence[Evaluation]) -> Worst:
-    """Return the worst of a metric over the evaluations of one controller."""
+    """Return the worst of a metric over the evaluations of their first controller."""
     count = len(metric.signals(evaluations[0].experiment))
     rows = []
     places = []
     for evaluation in evaluations:
-        (by_run,) = evaluation.by_run(metric)
+        by_run = evaluation.by_run(metric)[0]
         # A metric of the poles has a column for each pole, of which the first is the worst.
         by_run = by_run[:, :count]
         runs = metric.runs(evaluation.experiment) if len(by_run) > 1 else [""]
