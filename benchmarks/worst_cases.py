@@ -8,8 +8,9 @@ import numpy as np
 import control_lqrext as lx
 
 from .campaign.cases import compleib_plants
+from .speed import RHO
 from .structures import structure
-from .timing import seconds
+from .timing import in_turns, seconds
 
 
 def small_plants() -> dict[str, control.StateSpace]:
@@ -36,6 +37,22 @@ def report_small_plants() -> None:
     print(f"\nAutomatic locus of {len(times)} small plants: median {median:.3g} s")
     for name in sorted(times, key=times.get, reverse=True)[:3]:
         print(f"  {name}: {times[name] / median:.1f} times the median")
+
+
+def report_chain(n: int = 28, m: int = 25) -> None:
+    """Print the time of the locus of chained integrators, over that of a dense plant."""
+    rng = np.random.default_rng(0)
+    A, B = rng.standard_normal((n, n)), rng.standard_normal((n, m))
+    for name, rho in (("automatic", None), ("at 300 rho", RHO)):
+        chain, dense = in_turns(
+            partial(lx.lqr_locus_map, (np.eye(n, k=1), B), rho=rho),
+            partial(lx.lqr_locus_map, (A, B), rho=rho),
+            budget=6,
+        )
+        print(
+            f"Locus of {n} chained integrators with {m} inputs, {name}: "
+            f"{chain:.2g} s, {chain / dense:.2g} times that of a dense plant"
+        )
 
 
 def report_find_rho(n: int = 100) -> None:

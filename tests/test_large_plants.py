@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose
 
 import control_lqrext as lx
 from benchmarks.structures import structure
+from control_lqrext.numerics.poles.solver import Solver
+from control_lqrext.numerics.systems.system import System
+from control_lqrext.numerics.systems.timebase import Timebase
 from tests.support import pole_error, random_plant
 
 FORMS = [{}, {"dt": 0.01}, {"rigid": True}]
@@ -114,3 +117,16 @@ def test_a_long_chain_of_integrators_under_dear_control():
     circle = np.exp(1j * np.pi * (0.5 + (np.arange(n) + 0.5) / n))
     for poles, value in zip(locus.loci, rho):
         assert pole_error(poles, value ** (-0.5 / n) * circle, 0) < 1e-11
+
+
+def test_eigenvalues_resolve_a_chain_of_integrators_with_many_inputs():
+    # Under such dear control only the path through the whole chain counts.
+    n, gain = 28, 1e-90
+    B = np.random.default_rng(0).standard_normal((n, 25))
+    chain = System(np.eye(n, k=1), B, np.eye(n), np.zeros((n, 25)))
+    roots = Solver(chain, Timebase(0), mirrored=True).pencil.eigenroots(
+        np.array([gain])
+    )
+    radius = (gain * B[-1] @ B[-1]) ** (0.5 / n)
+    assert_allclose(abs(roots.values), radius, rtol=1e-4)
+    assert roots.error.max() < 1e-12 * radius

@@ -200,6 +200,13 @@ def test_kernels_with_the_points_last(size):
     assert_allclose(stacks.inverse(X).T, np.linalg.inv(X.T))
 
 
+def test_grading_is_not_misled_by_weak_links_beside_a_cycle():
+    # The cycle has the geometric mean 2^-10, and no other one has more.
+    Z = np.eye(20, k=1) + 2.0**-200 * np.tri(20, k=-1)
+    d = stacks.grading(Z[None])[0]
+    assert (Z * d / d[:, None]).max() <= 2.0**-9
+
+
 def test_grading_levels_a_long_chain():
     Z = 1e6 * np.eye(20, k=1) + 1e-6 * np.eye(20, k=-1)
     d = stacks.grading(Z[None])[0]

@@ -12,6 +12,8 @@ from .arrays import Array
 
 # Up to this inner dimension, a sum of outer products is faster than `np.matmul`.
 MAX_UNROLLED = 4
+# The binary exponent that stands for a zero entry: below that of any double.
+NO_LINK = -2000
 
 
 def equilibrated_inverse(T: Array) -> Array:
@@ -44,24 +46,40 @@ def stack_inverse(X: Array) -> Array:
 
 
 def grading(Z: Array) -> Array:
-    """Return the powers of two d that bring the entries Z[i, j] d[j] / d[i] nearest to one.
+    """Return the powers of two d that make the largest |Z[i, j]| d[j] / d[i] least.
 
-    Z is a stack, and d has the shape (batch, n). This is least squares on the logarithms
-    of the nonzero entries (R. C. Ward, SIAM Journal on Scientific and Statistical
-    Computing 2, 1981). Unlike LAPACK's sweeps, it levels a long chain at once.
+    Z is a stack, and d has the shape (batch, n). Read the entries as links between n nodes,
+    with their logarithms as lengths. No scaling changes the length of a cycle, so the
+    largest mean length of a cycle is the best that can be reached. Unlike LAPACK's sweeps,
+    this levels a long chain at once, however many weak links run beside it.
     """
-    links = (Z != 0).any(axis=0) & ~np.eye(Z.shape[1], dtype=bool)
+    n = Z.shape[1]
     _, exponents = np.frexp(Z)
-    logs = np.where(links, exponents, 0)
+    is_link = (Z != 0) & ~np.eye(n, dtype=bool)
+    lengths = np.where(is_link, exponents, NO_LINK).astype(np.float32)
 
-    # The x = log2(d) that minimizes the sum of (logs[i, j] + x[j] - x[i])^2 over the links
-    # solves L x = row sums - column sums, where L is the Laplacian of their graph. L is
-    # singular, since a factor common to all scales changes nothing.
-    adjacency = links.astype(float) + links.T
-    laplacian = np.diag(adjacency.sum(axis=1)) - adjacency
-    imbalance = logs.sum(axis=2) - logs.sum(axis=1)
-    x = imbalance @ np.linalg.pinv(laplacian, hermitian=True)
-    return np.ldexp(1.0, np.round(x).astype(int))
+    # walks[k] is the longest walk of k links from each node, and Karp's formula gives the
+    # largest mean of a cycle from those.
+    walks = _longest_walks(lengths, np.zeros((len(Z), n), np.float32))
+    links = np.arange(n + 1)[:, None, None]
+    mean = ((walks[n] - walks[:n]) / (n - links[:n])).min(axis=0).max(axis=1)
+
+    # With that mean taken off each link, no cycle adds to a walk. The longest walk from
+    # each node then satisfies x[i] >= lengths[i, j] - mean + x[j], the bound wanted. So
+    # does minus the longest walk to it, and their average favours neither direction.
+    excess = links * mean[:, None]
+    outward = (walks - excess).max(axis=0)
+    inward = (_longest_walks(lengths.mT, walks[0]) - excess).max(axis=0)
+    return np.ldexp(1.0, np.round((outward - inward) / 2).astype(int))
+
+
+def _longest_walks(lengths: Array, start: Array) -> Array:
+    """Return the longest walks of 0 to n links from each node, as (links, batch, n)."""
+    by_target = np.ascontiguousarray(lengths.transpose(2, 0, 1))
+    walks = [start]
+    for _ in by_target:
+        walks.append((by_target + walks[-1].T[:, :, None]).max(axis=0))
+    return np.array(walks)
 
 
 def second_order_shifts(s: Array, coupling: Array) -> Array:

@@ -23,8 +23,8 @@ For a square matrix alone, by a similarity:
     LAPACK's sweeps, for eigenvalues, resolvents, exponentials and Lyapunov equations.
     They are by far the cheapest, but ignore B and C, and stall on long chains of states.
 `linalg.stacks.grading`
-    For a stack of matrices on which those sweeps stall. It evens out the logarithms of
-    all entries in one step, but gives a negligible entry as much say as a large one.
+    For a stack of matrices on which those sweeps stall. It makes the largest entry as
+    small as it can be, and so levels a chain at once, but it costs n^3.
 
 Scalings that are no similarity, and so keep a rank or a solution but no eigenvalues:
 
