@@ -16,6 +16,7 @@ from ..intake.plant import Plant
 from ..numerics.ends.angles import arrival_angles, departure_angles
 from ..numerics.linalg.arrays import Array, chunks, frozen
 from ..numerics.poles.gain_grid import NEAR_END, GainGrid, start_gain
+from ..numerics.poles.landmarks import Landmarks
 from ..numerics.poles.path import Path
 from ..numerics.poles.solver import Solver
 from ..numerics.poles.tracking import trace
@@ -78,11 +79,12 @@ def trace_whole_locus(solver: Solver, ends: Array) -> tuple[Branches, float]:
         def on_solved(tolerances: Array) -> None:
             advance(len(tolerances))
 
-        grid = GainGrid(solver.for_sweep(on_solved), ends)
+        landmarks = Landmarks(solver.plane, solver.n)
+        grid = GainGrid(solver.for_sweep(on_solved, landmarks=landmarks), ends)
         coarse_gains = grid.gains()
         first_gain = min(coarse_gains[0], start_gain(solver))
         # No plot shows the last digits of the points in between.
-        drawing = solver.for_sweep(on_solved, for_drawing=True)
+        drawing = solver.for_sweep(on_solved, for_drawing=True, landmarks=landmarks)
         paths = list(trace(drawing, coarse_gains, first_gain, grid.finer))
 
     gains = np.concatenate([path.gains[path.wanted] for path in paths])

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from control_lqrext.numerics.poles.aberth import polish
 from control_lqrext.numerics.poles.conjugates import make_conjugate
+from control_lqrext.numerics.poles.landmarks import Landmarks
 from control_lqrext.numerics.poles.root_count import miscounted
 from control_lqrext.numerics.poles.roots import Plane, Roots, Slopes
 from control_lqrext.numerics.systems.timebase import Timebase
@@ -102,3 +103,18 @@ def test_two_roots_on_the_same_side_of_the_boundary_become_a_pair():
     roots = Roots.guessed([[2j, 2j]])
     make_conjugate(roots, CONTINUOUS)
     assert_array_equal(roots.values, [[2j, -2j]])
+
+
+def test_a_landmark_predicts_the_roots_that_eigenvalues_have_lost():
+    def roots_at(gain):  # one goes to z = 0, one leaves z = 1, and one stands still
+        s = np.array([[1e-8 / gain, 1 - 1e-6 * gain**0.5, 0.7]], complex)
+        velocity = np.array([[-1e-8 / gain, -0.5e-6 * gain**0.5, 0]], complex)
+        return Roots(s, np.zeros((1, 3)), velocity)
+
+    scattered = np.array([[1e-4, 0.999, 0.7]], complex)
+    landmarks = Landmarks(DISCRETE, 3)
+    landmarks.add(ONE_GAIN, roots_at(1), scattered)
+    landmarks.add(np.array([1e-6]), roots_at(1e-6), roots_at(1e-6).values)
+    starts = landmarks.starts(np.array([1e-5, 1e4]), np.vstack([scattered, scattered]))
+    assert_array_equal(starts[0], scattered[0])
+    assert_allclose(starts[1], roots_at(1e4).values[0], rtol=1e-8)

@@ -99,9 +99,8 @@ def refine(
             task = task._replace(tolerance=np.maximum(tolerance, GOOD_ENOUGH))
             pending &= task.misses(roots)
 
-    # 2. The eigenvalues, unless the roots that a modal equation left are few.
-    few = ROOTS_PER_DECOMPOSITION if forms.is_modal else 0
-    rows = np.flatnonzero(pending.sum(axis=1) > few)
+    # 2. The eigenvalues.
+    rows = _rows_for_eigenvalues(forms, roots, pending)
     if rows.size:
         roots = _by_eigenvalues(task, roots, pending, rows)
         pending = pending & task.misses(roots)
@@ -208,6 +207,17 @@ def _error_beside_missed_roots(roots: Roots, result: _PartialResult) -> Array:
 
 
 # Method 2
+
+
+def _rows_for_eigenvalues(forms: Formulations, roots: Roots, pending: Array) -> Array:
+    """Return the gains at which a decomposition is likely to save work on the pencil."""
+    if not forms.is_modal:
+        return np.flatnonzero(pending.any(axis=1))
+    if forms.n < MANY_STATES:
+        # A root that lacks only its last digits takes two steps on a small pencil. It is
+        # mostly a slow one at an extreme gain, whose eigenvalue lacks them too.
+        pending = pending & ~is_usable(roots, forms.plane)
+    return np.flatnonzero(pending.sum(axis=1) > ROOTS_PER_DECOMPOSITION)
 
 
 def _by_eigenvalues(task: _Task, roots: Roots, pending: Array, rows: Array) -> Roots:

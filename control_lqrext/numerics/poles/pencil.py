@@ -26,6 +26,8 @@ SHIFT = -2.3247
 FIRST_ORDER_LIMIT = 1e-3
 # So many matrix entries are factored in one batch, which bounds the memory.
 BATCH_ENTRIES = 2**17
+# The slopes pass over their matrices many times, so a batch of them must fit the cache.
+CACHED_ENTRIES = 2**15
 
 
 class _Reduced(NamedTuple):
@@ -90,18 +92,23 @@ class Pencil:
         Jacobi's formula is d log det T = trace(T^-1 dT). The inverse comes from a pivoted
         LU, which keeps the zeros of the data. It is NaN where T is exactly singular.
         """
-        parts = [
-            self._slopes(s[part], gains[part])
-            for part in chunks(len(s), self.P.size, BATCH_ENTRIES)
-        ]
-        by_root, by_gain, noise = map(np.concatenate, zip(*parts))
+        by_root = np.empty(len(s), complex)
+        by_gain = np.empty(len(s), complex)
+        noise = np.empty(len(s))
+        # The real points go apart, since real arithmetic costs a quarter.
+        is_real = s.imag == 0
+        for points, marked in ((s.real, is_real), (s, ~is_real)):
+            index = np.flatnonzero(marked)
+            for part in chunks(len(index), self.P.size, CACHED_ENTRIES):
+                at = index[part]
+                if at.size:
+                    found = self._slopes(points[at], gains[at])
+                    by_root[at], by_gain[at], noise[at] = found
         if self._is_symplectic:
             by_root -= self.n / s  # det T is z^n times the polynomial in t
         return Slopes(by_root, by_gain, noise)
 
     def _slopes(self, s: Array, gains: Array) -> Slopes:
-        if not s.imag.any():
-            s = s.real  # real arithmetic costs a quarter
         offset, P = self._about_nearer_centre(s)
         inputs = np.flatnonzero(self.E)
         T = offset[:, None, None] * self.L - P
@@ -119,7 +126,7 @@ class Pencil:
         noise = EPS * (condition + np.abs(input_terms).sum(axis=1))
         # The elimination may do more harm than that: trace(T^-1 T) shows it.
         noise += np.abs(np.einsum("kij,kij->k", gradient, T) - len(self.L))
-        return Slopes(by_root.astype(complex), by_gain.astype(complex), noise)
+        return Slopes(by_root, by_gain, noise)
 
     def _about_nearer_centre(self, s: Array) -> tuple[Array, Array]:
         """Return s - c and P - cL, where c is the nearer of the origin and the DC point."""

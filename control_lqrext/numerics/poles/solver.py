@@ -33,6 +33,7 @@ from ..tolerances import (
 from .aberth import polish
 from .conjugates import merged
 from .formulations import Formulations
+from .landmarks import Landmarks
 from .methods import PENCIL_BUDGET, is_affordable, is_usable, polish_on_modes, refine
 from .pencil import Pencil
 from .roots import Plane, Roots
@@ -124,19 +125,24 @@ class Solver:
         self.tolerance = TOLERANCE if self.n <= LARGE else TOLERANCE_IF_LARGE
         self.for_drawing = False
         self._on_solved: Callable[[Array], object] = lambda tolerance: None
+        self._landmarks: Landmarks | None = None
 
     def for_sweep(
-        self, on_solved: Callable[[Array], object], for_drawing: bool = False
+        self,
+        on_solved: Callable[[Array], object],
+        for_drawing: bool = False,
+        landmarks: Landmarks | None = None,
     ) -> "Solver":
         """Return a solver for one sweep, which shares the equations of this one.
 
         It calls `on_solved` with the tolerances of the points that it has just solved, to
         show progress. If `for_drawing`, it does without the last digits where only the slow
-        methods give them.
+        methods give them. With `landmarks`, one call of `solve` helps the next to start.
         """
         solver = copy(self)
         solver.for_drawing = for_drawing
         solver._on_solved = on_solved
+        solver._landmarks = landmarks
         return solver
 
     @property
@@ -215,14 +221,23 @@ class Solver:
             self._forms.tabulate_for(gains)
             return self.correct(gains, self._placeholders(gains), None, tolerance)
         if self.n <= SMALL:
-            guess = Roots.guessed(self.estimates(gains))
-            return self.correct(gains, guess, None, tolerance)
+            return self._from_eigenvalues(gains, tolerance)
         if last is None:
             last = Roots.guessed(self._separated_starts()[None])
         return self._by_continuation(gains, tolerance, last)
 
     def _placeholders(self, gains: Array) -> Roots:
         return Roots.guessed(np.broadcast_to(self.starts, (len(gains), self.n)))
+
+    def _from_eigenvalues(self, gains: Array, tolerance: Array) -> Roots:
+        """Solve all gains at once, each from its own eigenvalues or a landmark near it."""
+        estimates = self.estimates(gains)
+        if self._landmarks is None:
+            return self.correct(gains, Roots.guessed(estimates), None, tolerance)
+        guess = Roots.guessed(self._landmarks.starts(gains, estimates))
+        roots = self.correct(gains, guess, None, tolerance)
+        self._landmarks.add(gains, roots, estimates)
+        return roots
 
     def _by_continuation(self, gains: Array, tolerance: Array, guess: Roots) -> Roots:
         """Solve one gain after the other, each from the tangents at the one before."""
