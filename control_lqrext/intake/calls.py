@@ -26,6 +26,8 @@ T_co = TypeVar("T_co", covariant=True)
 
 def is_matrix(value: Any) -> bool:
     """Tell a matrix from a system, a tuple (A, B, ...), a result or a list of those."""
+    if isinstance(value, np.ndarray):
+        return True
     if isinstance(value, control.InputOutputSystem):
         return False
     if isinstance(value, tuple | list):

@@ -45,6 +45,13 @@ class _Watch:
 _watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
 
 
+def is_ordinary(array: Array) -> bool:
+    """Tell whether every entry is zero, or finite and within `MAX_RANGE` either way."""
+    sizes = np.abs(array)
+    in_range = (sizes <= MAX_RANGE) & (sizes >= 1 / MAX_RANGE)
+    return bool(np.count_nonzero(in_range) == np.count_nonzero(sizes))
+
+
 def note_extremes(array: Array, name: str) -> None:
     """Tell the running call of any finite entry that is beyond `MAX_RANGE` either way."""
     watch = _watch.get()

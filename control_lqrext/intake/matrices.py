@@ -18,7 +18,7 @@ from ..numerics.linalg.arrays import (
 from ..numerics.linalg.square_roots import definiteness
 from ..numerics.tolerances import EPS, MAX_RANGE
 from ..report import format_count
-from .extremes import note_extremes
+from .extremes import is_ordinary, note_extremes
 from .labels import Names, in_order, is_pandas, matrix_labels
 from .matfile import unboxed, with_unboxed_entries
 
@@ -44,20 +44,22 @@ def as_array(
     _check_size(value, name)
     if isinstance(value, str):
         value = _matlab_entries(value)
-    elif scipy.sparse.issparse(value):
+    elif not isinstance(value, np.ndarray) and scipy.sparse.issparse(value):
         value = value.toarray()
     array = _numbers(value, name)
-    if not np.isfinite(array).all():
+    if not is_ordinary(array):
         if not allow_inf and np.isinf(array).any():
             raise LqrError(f"{name} contains infinity: every entry must be finite")
         if not allow_nan and np.isnan(array).any():
             raise LqrError(f"{name} contains NaN: every entry must be finite")
-    note_extremes(array, name)
+        note_extremes(array, name)
     if allow_complex:
         return array.astype(complex)
-    if array.dtype.kind == "c" and array.imag.any():
+    if array.dtype.kind != "c":
+        return array
+    if array.imag.any():
         raise LqrError(f"{name} has complex entries: it must be real")
-    return np.ascontiguousarray(array.real).reshape(array.shape)
+    return array.real.copy()
 
 
 def _matlab_entries(text: str) -> Any:
@@ -93,7 +95,7 @@ def _numbers(value: Any, name: str) -> Array:
     if array is None:
         raise DimensionError(f"the rows of {name} differ in length")
     if array.dtype.kind in "biuf":
-        return array.astype(float)
+        return array.astype(float, order="C")
     if value is None:
         raise LqrError(f"{name} is None, but it must be given")
     numbers = [_number(unboxed(entry), name) for entry in array.flat]
@@ -145,7 +147,7 @@ def is_absent(value: Any, name: str) -> bool:
 def precision(value: Any) -> float:
     """Return the relative rounding error of the type in which `value` was stored."""
     dtype = getattr(value, "dtype", None)
-    if isinstance(dtype, np.dtype) and dtype.kind in "fc":
+    if isinstance(dtype, np.dtype) and dtype.kind in "fc" and dtype.char != "d":
         return max(float(np.finfo(dtype).eps), EPS)
     return EPS
 
@@ -289,7 +291,7 @@ def as_rho(value: Any) -> float:
 def as_symmetric(value: Any, name: str, size: int) -> Array:
     """Return a symmetric weight, forgiving asymmetry from rounding."""
     W = as_square(value, name, size)
-    if (W == W.T).all():
+    if not np.count_nonzero(W != W.T):
         return W
     # A product such as C'WC is asymmetric by the rounding of its terms. Those are about as
     # large as the diagonal, or as the largest entry where they have cancelled.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import control
@@ -308,6 +308,7 @@ def _by_labels(plant: Plant, matrices: tuple[Any, ...], has_C: bool) -> Plant:
     )
 
 
+@lru_cache
 def _numbered(letter: str, count: int) -> Names:
     return tuple(f"{letter}[{i}]" for i in range(count))
 
@@ -316,7 +317,9 @@ def _state_matrix(value: Any, allow_static: bool) -> Array:
     # The size is checked before the value is converted, which would take the memory.
     size = len(value) if isinstance(value, list | tuple) else 0
     check_states(max((size, *getattr(value, "shape", ()))))
-    A = np.atleast_2d(as_array(value, "A"))
+    A = as_array(value, "A")
+    if A.ndim < 2:
+        A = A.reshape(1, A.size)
     if not A.size and not allow_static:
         raise LqrError("the system has no states: a static gain has no poles to move")
     if A.ndim != 2 or A.shape[0] != A.shape[1]:

@@ -176,7 +176,7 @@ class Problem(Stored):
         """
         if self.indefinite_Q is not None:
             return None
-        if not self.N.any() and definiteness(self.R) > 0:
+        if not np.count_nonzero(self.N) and definiteness(self.R) > 0:
             return self
         cross = self.cross
         R = self.input_weight()
@@ -291,7 +291,7 @@ def factored_problem(
     """Return the problem of the cost |root (x, z, u)|^2 + 2x'Nu + u'Ru, before sampling."""
     factor = frozen(stage_factor(plant, root))
     # The delay states have no weight.
-    cross = np.zeros_like(plant.B)
+    cross = np.zeros(plant.B.shape)
     if N is not None:
         cross[: len(N)] = N
     return Problem(

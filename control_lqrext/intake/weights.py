@@ -114,7 +114,7 @@ def state_weight(plant: Plant, Q: Any, name: str, cure: str) -> Weighted:
             f"{cure}, or pass a StateSpace system. A Q that this package returned is "
             "taken as it is, but not after numpy.array"
         )
-    return Weighted(Q, name, plant.states, np.eye(plant.n), np.zeros_like(plant.B))
+    return Weighted(Q, name, plant.states, np.eye(plant.n), np.zeros(plant.B.shape))
 
 
 def _weighted_by_name(plant: Plant, Q: Any, name: str) -> Weighted:

@@ -261,9 +261,9 @@ def _conclusive_result(attempt: QuickDesign | None, time: Timebase) -> LqrResult
     poles = eigenvalues + time.dc_point
     speeds = np.abs(eigenvalues)
     allowed = POLE_TOLERANCE * np.minimum(speeds, np.abs(poles))
-    if not (attempt.eigenvalue_errors[0] <= allowed).all():
-        return None
-    if not time.growth(poles).max() < -CLEARLY_STABLE * speeds.max():
+    is_accurate = attempt.eigenvalue_errors[0] <= allowed
+    is_stable = time.growth(poles) < -CLEARLY_STABLE * speeds.max()
+    if not (is_accurate & is_stable).all():
         return None
     return LqrResult(K[0], S[0], poles[sorted_poles(poles)])
 

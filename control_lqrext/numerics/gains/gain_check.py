@@ -109,8 +109,8 @@ def corrected_gains(batch: RiccatiBatch, start: Approximation) -> NewtonStep:
     abs_S = np.abs(S)
     abs_closed = magnitudes.F + magnitudes.B @ abs_K
     halves = np.empty((2, *S.shape))
-    halves[0] = _half_residual(batch, S, -K, closed)
-    halves[1] = _half_residual(magnitudes, abs_S, abs_K, abs_closed)
+    _half_residual(batch, S, -K, closed, out=halves[0])
+    _half_residual(magnitudes, abs_S, abs_K, abs_closed, out=halves[1])
     halves[1] *= _random_roundings(len(F))
     modal_changes = _solve_modal_lyapunov(halves + halves.mT, modes, discrete)
 
@@ -134,8 +134,8 @@ def corrected_gains(batch: RiccatiBatch, start: Approximation) -> NewtonStep:
 
     # Each input counts by itself: one that adds little to the cost may still place poles.
     scales = np.sqrt(abs_S.diagonal(axis1=1, axis2=2))[:, None] + LEAST_STATE_SCALE
-    row_sizes = (abs_best / scales).max(axis=2) + TINY
-    error = ((entry_errors / scales).max(axis=2) / row_sizes).max(axis=1)
+    row_sizes = (abs_best / scales).max(axis=2, keepdims=True) + TINY
+    error = (entry_errors / scales / row_sizes).max(axis=(1, 2))
     is_valid = _is_stable_and_diagonalizable(modes, discrete) & (error < 1)
     return NewtonStep(best.K, np.where(is_valid, error, np.inf), modal_changes, scales)
 
@@ -144,32 +144,49 @@ def eigenvalue_errors(batch: RiccatiBatch, K: Array, modes: ClosedLoopModes) -> 
     """Estimate how far `modes.eigenvalues` are from those of F - BK, as (batch, n)."""
     eigenvalues, partner, X, X_inv = modes
     members = np.arange(len(K))[:, None]
-    V = ((1 + 1j) * X + (1 - 1j) * X.mT[members, partner].mT) / 2
-    V_inv = ((1 - 1j) * X_inv + (1 + 1j) * X_inv[members, partner]) / 2
 
-    # In the basis V, the closed loop is diag(eigenvalues) + coupling.
-    coupling = V_inv @ ((batch.F - batch.B @ K) @ V - V * eigenvalues[:, None])
-    terms = (np.abs(batch.F) + np.abs(batch.B) @ np.abs(K)) @ np.abs(V)
-    rounding = EPS * (np.abs(V_inv.mT) * terms).sum(axis=1)
+    # The rows of (1 - i) V' are X' - iPX', and those of (1 + i) V^-1 are X^-1 + iPX^-1.
+    # Since V only mixes partners, the products of order n^3 can be real ones.
+    right = _complex(X.mT, -X.mT[members, partner])
+    left = _complex(X_inv, X_inv[members, partner])
+    s = eigenvalues[:, :, None]
+    residual = (batch.F - batch.B @ K) @ X - (s * right).real.mT
+    N = X_inv @ residual
+
+    # In the basis V, the closed loop is diag(eigenvalues) + c, and 2c is
+    # N + PNP + i (PN - NP).
+    PN = N[members, partner]
+    PNP = PN.mT[members, partner].mT
+    coupling = np.abs(_complex(N + PNP, PN - PNP[members, partner])) / 2
+    terms = np.abs(left) @ (np.abs(batch.F) + np.abs(batch.B) @ np.abs(K))
+    rounding = EPS / 2 * np.vecdot(terms, np.abs(right))
 
     # Eigenvalue i moves by c_ii, and by c_ij c_ji / gap for each other one, but by no more
     # than sqrt(c_ij c_ji) as the gap closes. One quotient covers all three cases.
-    products = np.abs(coupling * coupling.mT)
-    gaps = np.abs(eigenvalues[:, None] - eigenvalues[:, :, None])
+    products = coupling * coupling.mT
+    gaps = np.abs(eigenvalues[:, None] - s)
     return rounding + (products / (gaps + np.sqrt(products) + TINY)).sum(axis=2)
 
 
-def _half_residual(batch: RiccatiBatch, S: Array, U: Array, closed: Array) -> Array:
-    """Return a matrix that, added to its transpose, is the residual E under u = Ux.
+def _complex(real: Array, imag: Array) -> Array:
+    """Return real + i imag, without a complex product."""
+    z = real.astype(complex)
+    z.imag = imag
+    return z
+
+
+def _half_residual(
+    batch: RiccatiBatch, S: Array, U: Array, closed: Array, out: Array
+) -> None:
+    """Write a matrix that, added to its transpose, is the residual E under u = Ux.
 
     With U = -K it has no minus sign, so that it also serves to add up magnitudes.
     """
-    half = S @ closed
+    half = np.matmul(S, closed, out=out)
     if batch.discrete:
         half += closed.mT @ half / 2
-    half += (batch.N + U.mT @ batch.R / 2) @ U
-    half += batch.Q / 2
-    return half
+    half += (batch.N + U.mT @ (0.5 * batch.R)) @ U
+    half += 0.5 * batch.Q
 
 
 def _solve_modal_lyapunov(E: Array, modes: ClosedLoopModes, discrete: bool) -> Array:
@@ -181,11 +198,11 @@ def _solve_modal_lyapunov(E: Array, modes: ClosedLoopModes, discrete: bool) -> A
 
     for the eigenvalues s, and with plain transposes.
     """
-    s_i = modes.eigenvalues[:, :, None]
-    s_j = modes.eigenvalues[:, None]
-    divisor = s_i + s_j
+    # The divisor takes the minus sign, and the factor 2 of Z below.
+    s = -2 * modes.eigenvalues
+    divisor = s[:, :, None] + s[:, None]
     if discrete:
-        divisor = divisor + s_i * s_j
+        divisor += s[:, :, None] * modes.eigenvalues[:, None]
 
     # Indexing by this multiplies by P from the left.
     partner_rows = (slice(None), np.arange(len(modes.X))[:, None], modes.partner)
@@ -197,8 +214,8 @@ def _solve_modal_lyapunov(E: Array, modes: ClosedLoopModes, discrete: bool) -> A
     np.add(PM, PM.mT, out=Z.real)
     np.subtract(M, PM.mT[partner_rows], out=Z.imag)
 
-    # Divide by -2 divisor, without the cost of a complex division. Then Z is V'DV.
-    Z *= divisor.conj() * (-0.5 / (divisor.real**2 + divisor.imag**2))
+    # This makes Z equal to V'DV.
+    Z *= np.reciprocal(divisor, out=divisor)
 
     # Back in the real basis, X'DX is Im Z + Re PZ.
     return Z.imag + Z.real[partner_rows]
@@ -213,8 +230,8 @@ def _random_roundings(n: int) -> Array:
 def _is_stable_and_diagonalizable(modes: ClosedLoopModes, discrete: bool) -> Array:
     """Mark the members for which the modal Lyapunov equation can be trusted."""
     # |left eigenvector|' |right eigenvector| is a condition number that is free of units.
-    condition = np.abs(modes.X_inv * modes.X.mT).sum(axis=2).max(axis=1)
+    condition = np.vecdot(np.abs(modes.X_inv), np.abs(modes.X.mT))
     growth = modes.eigenvalues.real
     if discrete:
         growth = 2 * growth + np.abs(modes.eigenvalues) ** 2  # |z|^2 - 1
-    return (condition < DEFECTIVE) & (growth.max(axis=1) < 0)
+    return ((condition < DEFECTIVE) & (growth < 0)).all(axis=1)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Array, chunks
-from ..linalg.stacks import equilibrated_inverse
+from ..linalg.arrays import Array, chunks, keep_freed_memory
+from ..linalg.stacks import equilibrated_inverse, real_eigenvectors
 from ..systems.timebase import Timebase
 from .gain_check import (
     Approximation,
@@ -58,6 +58,7 @@ def quick_gains(A: Array, B: Array, W: Array, time: Timebase) -> Gains:
 
 def quick_design(A: Array, B: Array, W: Array, time: Timebase) -> QuickDesign:
     """Solve as `quick_gains` does, and keep the closed-loop eigenvalues."""
+    keep_freed_memory()
     batch = RiccatiBatch(time.rate_matrix(A), B, W, time.discrete)
     with np.errstate(all="ignore"):
         start = solve_by_eigenvectors(batch)
@@ -69,20 +70,23 @@ def quick_design(A: Array, B: Array, W: Array, time: Timebase) -> QuickDesign:
 def solve_by_eigenvectors(batch: RiccatiBatch) -> Approximation:
     """Return S = Y X^-1 and its gain, unchecked; they are NaN where X is singular."""
     n = len(batch.F)
-    eigenvalues, eigenvectors = np.linalg.eig(batch.hamiltonian())
+    eigenvalues, vectors = real_eigenvectors(batch.hamiltonian())
 
     # The spectrum is symmetric about the imaginary axis, so the n leftmost are stable.
     members = np.arange(len(batch.W))[:, None]
     stable = eigenvalues.real.argsort(axis=1, kind="stable")[:, :n]
-    eigenvalues = eigenvalues[members, stable].astype(complex, copy=False)
+    eigenvalues = eigenvalues[members, stable]
 
-    # LAPACK lists a conjugate pair together, the upper first, and the sort keeps them so.
+    # A conjugate pair stands together, the upper first, and the sort keeps it so.
     # The remainder keeps the index valid if a pair on the axis was cut in two.
-    partner = (np.arange(n) + np.sign(eigenvalues.imag).astype(int)) % n
+    side = np.sign(eigenvalues.imag).astype(int)
+    partner = (np.arange(n) + side) % n
 
     # v and conj(v) span the same space as Re v + Im v and Re v - Im v: stay real.
-    basis = eigenvectors.real + eigenvectors.imag
-    basis = basis.mT[members, stable].mT
+    basis = (
+        vectors[members, stable + side] + side[:, :, None] * vectors[members, stable]
+    )
+    basis = basis.mT
     X = basis[:, :n]
     Y = basis[:, n:]
     X_inv = equilibrated_inverse(X)

@@ -76,13 +76,17 @@ class RiccatiBatch:
         """
         n = len(self.F)
 
-        # The feedback u = v - R^-1 N'x removes the cross weight.
-        feedback = self.R_inv @ self.N.mT
-        F = self.F - self.B @ feedback
+        F = self.F
+        Q = self.Q
+        if np.count_nonzero(self.N):
+            # The feedback u = v - R^-1 N'x removes the cross weight.
+            feedback = self.R_inv @ self.N.mT
+            F = F - self.B @ feedback
+            Q = Q - self.N @ feedback
         Z = np.empty((len(self.W), 2 * n, 2 * n))
         Z[:, :n, :n] = F
         Z[:, :n, n:] = -self.B @ self.R_inv @ self.B.T
-        Z[:, n:, :n] = self.N @ feedback - self.Q
+        Z[:, n:, :n] = -Q
         Z[:, n:, n:] = -F.mT
 
         if self.discrete:

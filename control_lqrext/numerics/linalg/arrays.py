@@ -27,7 +27,7 @@ KEPT_ROUNDINGS = 8
 def frozen(array: Array) -> Array:
     """Return a read-only copy."""
     copy = np.array(array)
-    copy.flags.writeable = False
+    copy.setflags(write=False)
     return copy
 
 
@@ -59,7 +59,7 @@ def _random_signs(shape: tuple[int, ...]) -> Array:
 
 def power_of_two(x: Array) -> Array:
     """Round positive scale factors to powers of two, which scale without error."""
-    return np.exp2(np.round(np.log2(x)))
+    return np.exp2(np.rint(np.log2(x)))
 
 
 def power_of_two_below(value: float) -> float:
@@ -81,12 +81,12 @@ def chunks(count: int, cost: int, budget: int) -> list[slice]:
     """
     size = max(1, budget // max(cost, 1))
     if count > size:
-        _keep_freed_memory()
+        keep_freed_memory()
     return [slice(start, start + size) for start in range(0, max(count, 1), size)]
 
 
 @cache
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Let one run reuse the memory of the last, which saves up to 40% of a sweep.
 
     glibc hands freed memory back to the system, to be faulted in again page by page,

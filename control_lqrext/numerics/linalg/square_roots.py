@@ -34,25 +34,33 @@ def semidefinite_factor(W: Array, eps: float = EPS) -> Array | None:
 
     d = diagonal_scale(W)
     scaled = W / d / d[:, None]
-    values = np.linalg.eigvalsh(scaled)
+    values = _ascending_eigenvalues(scaled)
     # A semidefinite matrix has only zeros in a row whose diagonal entry is zero.
-    has_stray_entries = W[diagonal == 0].any()
+    has_stray_entries = np.count_nonzero(diagonal) < n and W[diagonal == 0].any()
     if values[0] >= -max(NEGATIVE_WHEN_SCALED, 16 * n * eps) and not has_stray_entries:
         rank = _rank(values, 4 * n**0.5 * eps)
         return _pivoted_cholesky(scaled, rank) * d
 
     # Scaling magnifies a row that is all round-off, as a rotation of the weight leaves it.
-    values = np.linalg.eigvalsh(W)
+    values = _ascending_eigenvalues(W)
     if values[0] < -max(NEGATIVE_AS_GIVEN, 16 * eps) * values[-1]:
         return None
     return _pivoted_cholesky(W, _rank(values, 4 * n * eps))
+
+
+def _ascending_eigenvalues(W: Array) -> Array:
+    """Return the eigenvalues of a symmetric matrix, without the overhead of `eigvalsh`."""
+    values, _, info = lapack.dsyevd(W, compute_v=False, lower=True)
+    if info:
+        raise np.linalg.LinAlgError("the eigenvalues did not converge")
+    return values
 
 
 def _rank(ascending: Array, relative_noise: float) -> int:
     """Count the eigenvalues of a semidefinite matrix that are clearly above rounding."""
     # A negative eigenvalue can only be an error, and so shows how large the errors are.
     noise = max(relative_noise * ascending[-1], -4 * ascending[0])
-    return int(np.sum(ascending > noise))
+    return int(np.count_nonzero(ascending > noise))
 
 
 def _pivoted_cholesky(W: Array, rank: int) -> Array:
@@ -65,7 +73,7 @@ def _pivoted_cholesky(W: Array, rank: int) -> Array:
     # LAPACK returns the columns in the order of the pivots, with W below the diagonal.
     columns = pivots.argsort()
     in_upper_triangle = columns >= np.arange(rows)[:, None]
-    return np.where(in_upper_triangle, U[:rows, columns], 0)
+    return np.where(in_upper_triangle, U[:rows].take(columns, axis=1), 0.0)
 
 
 def factor_noise(M: Array) -> float:
@@ -110,9 +118,10 @@ def whitening(R: Array) -> Array:
 def definiteness(W: Array) -> int:
     """Return the sign of the least eigenvalue, with 0 for one that rounding may explain."""
     if is_diagonal(W):
-        return int(np.sign(W.diagonal().min()))
+        least = min(W.diagonal().tolist())
+        return (least > 0) - (least < 0)
     # Scaling both sides alike keeps the signs of the eigenvalues, and removes the units.
     d = diagonal_scale(W)
-    values = np.linalg.eigvalsh(W / np.outer(d, d))
+    values = _ascending_eigenvalues(W / np.outer(d, d))
     noise = 4 * len(W) * EPS * np.abs(values).max()
     return int(np.sign(values[0])) if abs(values[0]) > noise else 0

@@ -5,13 +5,20 @@ There are two layouts. A *stack* has NumPy's shape (batch, rows, columns). `prod
 vector, and formulas on those beat a call of LAPACK for each tiny matrix.
 """
 
+from contextlib import suppress
+
 import numpy as np
+from scipy.linalg import lapack
 
 from ..tolerances import TINY
 from .arrays import Array
 
 # Up to this inner dimension, a sum of outer products is faster than `np.matmul`.
 MAX_UNROLLED = 4
+# Up to this order, a call of LAPACK for each member costs more than its inverse does.
+MAX_BATCHED = 12
+# LAPACK works on blocks of up to so many columns, if it is given the room.
+LAPACK_BLOCK = 64
 # The binary exponent that stands for a zero entry: below that of any double.
 NO_LINK = -2000
 
@@ -24,17 +31,28 @@ def equilibrated_inverse(T: Array) -> Array:
     """
     _, exponents = np.frexp(np.abs(T).max(axis=2, keepdims=True))
     row_scales = np.ldexp(1.0, -exponents)
-    try:
-        return np.linalg.inv(T * row_scales) * row_scales.swapaxes(1, 2)
-    except np.linalg.LinAlgError:
-        # NumPy refuses the whole stack for one singular member, so invert the others.
-        inverses = np.full_like(T, np.nan)
-        with np.errstate(all="ignore"):
-            signs, _ = np.linalg.slogdet(T * row_scales)
-        regular = signs != 0
-        if not regular.all():
-            inverses[regular] = equilibrated_inverse(T[regular])
-        return inverses
+    # This copy holds each member by columns, as LAPACK does.
+    scaled = np.multiply(T.mT, row_scales.mT, order="C").mT
+    if len(T) > 1 and T.shape[1] <= MAX_BATCHED:
+        # NumPy refuses the whole stack for one singular member.
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(scaled) * row_scales.mT
+    _invert_each(scaled)
+    scaled *= row_scales.mT
+    return scaled
+
+
+def _invert_each(T: Array) -> None:
+    """Invert each member in place, in three quarters of the operations of `inv`."""
+    factor, invert = lapack.dgetrf, lapack.dgetri
+    if T.dtype.kind == "c":
+        factor, invert = lapack.zgetrf, lapack.zgetri
+    work = LAPACK_BLOCK * T.shape[1]
+    for member in T:
+        LU, pivots, zero_pivot = factor(member, overwrite_a=True)
+        member[:] = (
+            np.nan if zero_pivot else invert(LU, pivots, work, overwrite_lu=True)[0]
+        )
 
 
 def stack_inverse(X: Array) -> Array:
@@ -43,6 +61,28 @@ def stack_inverse(X: Array) -> Array:
     if np.count_nonzero(X) == np.count_nonzero(diagonal):
         return np.eye(X.shape[1]) / diagonal[:, None]
     return equilibrated_inverse(X)
+
+
+def real_eigenvectors(Z: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues of a real, finite stack, and its eigenvectors as real rows.
+
+    The upper eigenvalue of a pair comes first. If its vector is v, its row is Re v and the
+    next is Im v. That is LAPACK's own form, which NumPy takes time to make complex.
+    """
+    count, n, _ = Z.shape
+    values = np.empty((count, n), complex)
+    rows = np.empty(Z.shape)
+    work, _ = lapack.dgeev_lwork(n, compute_vl=False)
+    for k, matrix in enumerate(Z):
+        real, imag, _, vectors, info = lapack.dgeev(
+            matrix, compute_vl=False, lwork=work
+        )
+        if info:
+            raise np.linalg.LinAlgError("the eigenvalues did not converge")
+        values.real[k] = real
+        values.imag[k] = imag
+        rows[k] = vectors.T
+    return values, rows
 
 
 def grading(Z: Array) -> Array:

@@ -30,7 +30,7 @@ class Timebase:
 
         A may be a stack.
         """
-        return A - self.dc_point * np.eye(A.shape[-1])
+        return A - np.eye(A.shape[-1]) if self.discrete else A + 0.0
 
     @property
     def variable(self) -> str:
