@@ -2,7 +2,7 @@
 
 import math
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,14 +101,16 @@ def nearest_gaps(values: Array) -> Array:
 
     `values` has the shape (n,) or (batch, n). A value that is alone gets infinity.
     """
-    rows = np.atleast_2d(values)
-    n = values.shape[-1]
-    diagonal = np.arange(n)
-    gaps = np.empty(rows.shape)
-    for part in chunks(len(rows), n * n, DISTANCES_PER_CHUNK):
-        distance = np.abs(rows[part, :, None] - rows[part, None, :])
-        distance[:, diagonal, diagonal] = np.inf
-        gaps[part] = distance.min(axis=1, initial=np.inf)
+    columns = np.ascontiguousarray(np.atleast_2d(values).T)
+    n, count = columns.shape
+    gaps = np.empty((count, n))
+    for part in chunks(count, n * n, DISTANCES_PER_CHUNK):
+        # NumPy is quickest along the last axis, so that is the longer one.
+        block = columns[:, part]
+        order: Literal["C", "F"] = "C" if block.shape[1] > n else "F"
+        distance = np.abs(np.subtract(block[:, None], block, order=order))
+        distance[np.arange(n), np.arange(n)] = np.inf
+        gaps[part] = distance.min(axis=1, initial=np.inf).T
     return gaps.reshape(values.shape)
 
 

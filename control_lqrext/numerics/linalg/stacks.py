@@ -179,7 +179,7 @@ def _inverse_of_three(X: Array) -> Array:
     pivot_row = np.abs(X[:, 0]).argmax(axis=0)
     in_second = pivot_row == 1
     in_third = pivot_row == 2
-    X = np.where(in_second, X[[1, 0, 2]], np.where(in_third, X[::-1], X))
+    X = _with_first_swapped(X, in_second, in_third)
 
     reciprocal = 1 / X[0, 0]
     column = X[1:, 0] * reciprocal
@@ -193,4 +193,16 @@ def _inverse_of_three(X: Array) -> Array:
     Y[0, 0] += reciprocal
 
     # Swapping rows of a matrix swaps the same columns of its inverse.
-    return np.where(in_second, Y[:, [1, 0, 2]], np.where(in_third, Y[:, ::-1], Y))
+    return _with_first_swapped(Y.swapaxes(0, 1), in_second, in_third).swapaxes(0, 1)
+
+
+def _with_first_swapped(X: Array, with_second: Array, with_third: Array) -> Array:
+    """Exchange the first of three rows with another, at the marked points."""
+    first, second, third = X
+    return np.array(
+        [
+            np.where(with_second, second, np.where(with_third, third, first)),
+            np.where(with_second, first, second),
+            np.where(with_third, first, third),
+        ]
+    )

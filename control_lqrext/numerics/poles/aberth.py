@@ -134,7 +134,8 @@ class _Iteration:
         # With so much rounding error that it may stand for the root of a neighbour.
         self.noisy = np.zeros(s.shape, bool)
         self.stalls = np.zeros(s.shape, int)
-        self.step_over_gap = np.zeros(s.shape)
+        # By columns, since NumPy is slow to take the maxima of short rows.
+        self.step_over_gap = np.zeros(s.shape, order="F")
 
     def run_symmetric(self, sweeps: int) -> None:
         """Sweep with the conjugate pairs kept as they are."""
@@ -166,6 +167,8 @@ class _Iteration:
 
     def reject_miscounted(self) -> Array:
         """Mark the noisy estimates that fail the count, and make their errors infinite."""
+        if not self.noisy.any():
+            return np.zeros_like(self.noisy)
         wrong = miscounted(
             self.equation, self.plane, self.gains, self.roots, self.noisy
         )
@@ -249,7 +252,9 @@ def _remaining_error(
     """
     remaining = step.length
     if knows_noise:
-        neighbour_error = worst_step_over_gap.clip(LEAST_NEIGHBOUR_ERROR, 1)
+        neighbour_error = np.minimum(
+            np.maximum(worst_step_over_gap, LEAST_NEIGHBOUR_ERROR), 1
+        )
         contraction = 4 * step.length * step.crowding * neighbour_error
         remaining = step.length * np.minimum(contraction, 1)
 
@@ -271,7 +276,7 @@ def _step(
     old = estimates[at]
     neighbours = _neighbours(plane, estimates, at)
     x = neighbours.point
-    dt_ds = plane.fold_derivative(x)
+    dt_ds = neighbours.dt_ds
     slopes = equation.slopes(x, gains[at.rows])
 
     # At a k-fold root p'/p is k / (t - root), so the step is k times as long.
@@ -288,16 +293,17 @@ def _step(
     new.imag[real] = 0
     velocity.imag[real] = 0
 
-    # A cluster was evaluated from a distance, which is no part of its step.
-    clustered = neighbours.multiplicity > 1
-    length = np.where(clustered, np.abs(new - old), distance)
-    scale = plane.scale(new)
-
     # A relative error of p changes the step in proportion. Beyond that, a root is not
     # resolved within a cluster, or nearer to the origin than p can be evaluated.
-    in_cluster = np.where(clustered, 3 * CLUSTER_WIDTH * plane.grain(x), 0)
-    at_origin = np.where(np.abs(old) < 2 * plane.least, 5 * plane.least, 0)
-    noise = slopes.noise * distance + in_cluster + at_origin
+    noise = slopes.noise * distance
+    noise[np.abs(old) < 2 * plane.least] += 5 * plane.least
+    length = distance
+    clustered = neighbours.multiplicity > 1
+    if clustered.any():
+        noise[clustered] += 3 * CLUSTER_WIDTH * neighbours.grain[clustered]
+        # A cluster was evaluated from a distance, which is no part of its step.
+        length = np.where(clustered, np.abs(new - old), distance)
+    scale = plane.scale(new)
 
     # The equation is singular right at a root or an open-loop pole: try next to it.
     failed = ~np.isfinite(velocity + noise)
@@ -314,7 +320,7 @@ def _step(
     crowding = neighbours.crowding * magnification
     if plane.mirrored:
         # The map from t back to s is not linear, and acts like one more neighbour.
-        crowding = crowding + 1 / plane.grain(x)
+        crowding = crowding + 1 / neighbours.grain
     newton_length = 1 / np.abs(slopes.by_root)
     return _Step(
         new, velocity, scale, length, newton_length, noise, gap, crowding, clustered
@@ -325,6 +331,8 @@ class _Neighbours(NamedTuple):
     """Where to evaluate p for each estimate, and the other estimates as seen from there."""
 
     point: Array
+    dt_ds: Array
+    grain: Array
     multiplicity: Array  # how many estimates step together, as one multiple root
     repulsion: Array  # the sum of 1 / (t - t_j) over the others
     crowding: Array  # the sum of 1 / |t - t_j|
@@ -334,7 +342,11 @@ class _Neighbours(NamedTuple):
 def _neighbours(plane: Plane, estimates: Array, at: _Entries) -> _Neighbours:
     """Sum over the other estimates at the same gain, for each of the entries."""
     x = plane.off_origin(plane.nudged(estimates[at]))
-    estimates = plane.off_origin(estimates)
+    # Late sweeps are for a few gains of many, so the other gains are left out.
+    is_used = np.zeros(len(estimates), bool)
+    is_used[at.rows] = True
+    at = at._replace(rows=is_used.cumsum()[at.rows] - 1)
+    estimates = plane.off_origin(estimates[is_used])
     t_of_x = plane.fold(x)
     t = plane.fold(estimates)
 
@@ -354,7 +366,8 @@ def _neighbours(plane: Plane, estimates: Array, at: _Entries) -> _Neighbours:
 
     multiplicity = np.ones(len(x))
     grain = plane.grain(x)
-    grain_over_gap = closeness * np.abs(plane.fold_derivative(x)) * grain
+    dt_ds = plane.fold_derivative(x)
+    grain_over_gap = closeness * np.abs(dt_ds) * grain
     isolated = grain_over_gap < 0.2 / CLUSTER_WIDTH  # by five widths of a cluster
     if not isolated.all():
         # Coincident estimates step as one multiple root, evaluated from a little way
@@ -369,4 +382,6 @@ def _neighbours(plane: Plane, estimates: Array, at: _Entries) -> _Neighbours:
         terms = np.where(members, 0, 1 / (plane.fold(x[close, None]) - t[rows]))
         repulsion[close] = terms.sum(axis=1)
         closeness[close] = np.abs(terms).max(axis=1)
-    return _Neighbours(x, multiplicity, repulsion, crowding, closeness)
+        dt_ds = plane.fold_derivative(x)
+        grain = plane.grain(x)
+    return _Neighbours(x, dt_ds, grain, multiplicity, repulsion, crowding, closeness)

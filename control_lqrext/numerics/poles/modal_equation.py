@@ -180,7 +180,7 @@ def _para_gram(G: Array) -> Array:
 
 def _gradient_of_sum(M_inv: Array) -> Array:
     """Return the gradient of log det M by Y on both sides, where M contains Y + Y~."""
-    return np.stack([M_inv.swapaxes(0, 1), M_inv], axis=2)
+    return np.array([M_inv.swapaxes(0, 1), M_inv]).transpose(1, 2, 0, 3)
 
 
 def _gradient_of_gram(G: Array, M_inv: Array) -> Array:

@@ -7,9 +7,9 @@ leaves them in doubt, points are added for those branches alone.
 
 import numpy as np
 
-from ..linalg.arrays import Array, best_match, nearest_gaps
+from ..linalg.arrays import Array, best_match, chunks, nearest_gaps
 from ..tolerances import GOOD_ENOUGH, PROMISED_ACCURACY
-from .clashes import Clashes, find_clashes
+from .clashes import DISTANCES_AT_ONCE, Clashes, find_clashes
 from .hermite import StepShape, interpolate, shortened, step_shapes
 from .roots import Roots
 from .solver import Solver
@@ -64,7 +64,8 @@ class Path:
     @property
     def step_lengths(self) -> Array:
         """The lengths of the steps in log(gain)."""
-        return np.diff(np.log(self.gains))
+        log_gains = np.log(self.gains)
+        return log_gains[1:] - log_gains[:-1]
 
     def shapes(self, steps: Array) -> StepShape:
         """Return the chords and bends of some steps."""
@@ -113,7 +114,7 @@ class Path:
         rows = np.flatnonzero(real_count[steps + 1] != real_count[steps])
         if not rows.size:
             return
-        for row, estimates in zip(rows, self.solver.estimates(gains[rows])):
+        for row, estimates in zip(rows, self.solver.guesses(gains[rows])):
             guess.values[row] = estimates[best_match(guess.values[row], estimates)]
         guess.error[rows] = np.inf
 
@@ -206,26 +207,35 @@ class Path:
 
     def _swaps_by_velocity(self, clashes: Clashes) -> Swaps:
         """Match clashing roots where their tangents put them in the middle of the step."""
+        steps = np.unique(clashes.step[~clashes.breakaway])
+        if not steps.size:
+            return {}
+        clashing = self._clashing_roots(clashes)[steps]
+        counts = clashing.sum(axis=1)
+
+        # The clashing roots of each step go first. Copies of one fill up the shorter rows.
+        columns = np.argsort(~clashing, axis=1, kind="stable")[:, : counts.max()]
+        is_filler = np.arange(columns.shape[1]) >= counts[:, None]
+        columns = np.where(is_filler, columns[:, :1], columns)
+        at = (np.array([steps, steps + 1])[:, :, None], columns)
+        before, after = self.roots.values[at]
+
+        # Velocities are unbounded near a meeting. Follow them no farther than any root is
+        # from the nearest one at the other end of the step.
+        longest = np.empty((len(steps), 1))
+        for part in chunks(len(steps), columns.shape[1] ** 2, DISTANCES_AT_ONCE):
+            distance = np.abs(before[part, :, None] - after[part, None])
+            nearest = np.maximum(distance.min(axis=1), distance.min(axis=2))
+            longest[part] = nearest.max(axis=1, keepdims=True)
+        tangents = self.step_lengths[steps, None] / 2 * self.roots.velocity[at]
+        forward, backward = shortened(tangents, longest)
+
         swaps: Swaps = {}
-        if clashes.breakaway.all():
-            return swaps
-        clashing = self._clashing_roots(clashes)
-        lengths = self.step_lengths
-        for k in np.unique(clashes.step[~clashes.breakaway]):
-            columns = np.flatnonzero(clashing[k])
-            before = self.roots.values[k, columns]
-            after = self.roots.values[k + 1, columns]
-
-            # Velocities are unbounded near a meeting. Follow them no farther than any
-            # root is from the nearest one at the other end of the step.
-            distance = np.abs(before[:, None] - after)
-            longest = max(distance.min(axis=0).max(), distance.min(axis=1).max())
-            velocities = self.roots.velocity[k : k + 2, columns]
-            forward, backward = shortened(lengths[k] / 2 * velocities, longest)
-
-            order = best_match(before + forward, after - backward)
-            if np.any(order != np.arange(len(order))):
-                swaps[k] = (columns, columns[order])
+        midpoints = zip(before + forward, after - backward)
+        for k, count, row, (ahead, behind) in zip(steps, counts, columns, midpoints):
+            order = best_match(ahead[:count], behind[:count])
+            if order.tolist() != list(range(count)):
+                swaps[k] = (row[:count], row[order])
         return swaps
 
     def _turn_right(self, clashes: Clashes) -> None:
@@ -260,15 +270,15 @@ class Path:
             return
         n = self.solver.n
         steps = sorted(swaps)
-        last_rows = [*steps[1:], len(self.gains) - 1]
 
         # A swap holds for all later rows. Composing the swaps moves each row only once.
-        order = np.arange(n)
-        for k, last_row in zip(steps, last_rows):
+        orders = [np.arange(n)]
+        for k in steps:
             columns, successors = swaps[k]
             permutation = np.arange(n)
             permutation[columns] = successors
-            order = permutation[order]
-            rows = slice(k + 1, last_row + 1)
-            for array in (*self.roots, self._gaps):
-                array[rows] = array[rows, order]
+            orders.append(permutation[orders[-1]])
+        rows = np.arange(steps[0] + 1, len(self.gains))
+        source = n * rows[:, None] + np.array(orders)[np.searchsorted(steps, rows)]
+        for array in (*self.roots, self._gaps):
+            array[rows[0] :] = array.take(source)

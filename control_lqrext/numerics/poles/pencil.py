@@ -28,6 +28,8 @@ FIRST_ORDER_LIMIT = 1e-3
 BATCH_ENTRIES = 2**17
 # The slopes pass over their matrices many times, so a batch of them must fit the cache.
 CACHED_ENTRIES = 2**15
+# Fewer real points than this are evaluated with the complex ones.
+FEWEST_REAL_POINTS = 8
 
 
 class _Reduced(NamedTuple):
@@ -95,8 +97,10 @@ class Pencil:
         by_root = np.empty(len(s), complex)
         by_gain = np.empty(len(s), complex)
         noise = np.empty(len(s))
-        # The real points go apart, since real arithmetic costs a quarter.
+        # Real arithmetic costs a quarter, so the real points go apart if that repays a call.
         is_real = s.imag == 0
+        if np.count_nonzero(is_real) < min(len(s), FEWEST_REAL_POINTS):
+            is_real[:] = False
         for points, marked in ((s.real, is_real), (s, ~is_real)):
             index = np.flatnonzero(marked)
             for part in chunks(len(index), self.P.size, CACHED_ENTRIES):
@@ -109,32 +113,42 @@ class Pencil:
         return Slopes(by_root, by_gain, noise)
 
     def _slopes(self, s: Array, gains: Array) -> Slopes:
-        offset, P = self._about_nearer_centre(s)
-        inputs = np.flatnonzero(self.E)
-        T = offset[:, None, None] * self.L - P
-        T[:, inputs, inputs] += 1 / gains[:, None]
+        # T is formed about the nearer of the origin and the DC point.
+        about_dc = (s.real > 0.5).astype(int)
+        offset = s - about_dc * self.plane.time.dc_point
+        T = offset[:, None, None] * self.L
+        T -= self._P_about_centres[about_dc]
+        inputs = self._input_diagonal
+        T.reshape(len(s), -1)[:, inputs] += 1 / gains[:, None]
 
-        # The gradient of log det T by the entries of T.
-        gradient = equilibrated_inverse(T).swapaxes(1, 2)
-        by_root = np.einsum("kij,ij->k", gradient, self.L)
-        input_terms = gradient[:, inputs, inputs] / gains[:, None]
+        # The gradient of log det T by the entries of T, which are flattened from here on.
+        gradient = equilibrated_inverse(T).mT.reshape(len(s), -1)
+        by_root = gradient @ self.L.ravel()
+        input_terms = gradient[:, inputs] / gains[:, None]
         by_gain = -input_terms.sum(axis=1)
 
         # Each term of each entry of T is off by one rounding.
-        size = np.abs(P) + np.abs(offset)[:, None, None] * np.abs(self.L)
-        condition = (np.abs(gradient) * size).sum(axis=(1, 2))
+        of_L, *of_P = self._term_sizes @ np.abs(gradient).T
+        condition = np.choose(about_dc, of_P) + np.abs(offset) * of_L
         noise = EPS * (condition + np.abs(input_terms).sum(axis=1))
         # The elimination may do more harm than that: trace(T^-1 T) shows it.
-        noise += np.abs(np.einsum("kij,kij->k", gradient, T) - len(self.L))
-        return Slopes(by_root, by_gain, noise)
+        trace = np.einsum("ki,ki->k", gradient, T.reshape(len(s), -1))
+        return Slopes(by_root, by_gain, noise + np.abs(trace - len(self.L)))
 
-    def _about_nearer_centre(self, s: Array) -> tuple[Array, Array]:
-        """Return s - c and P - cL, where c is the nearer of the origin and the DC point."""
-        if not self.plane.time.discrete:
-            return s, self.P[None]
-        slow = s.real > 0.5
-        offset = np.where(slow, s - 1, s)
-        return offset, np.where(slow[:, None, None], self._P_about_dc, self.P)
+    @cached_property
+    def _P_about_centres(self) -> Array:
+        """P - cL, for c at the origin and at the DC point."""
+        return np.array([self.P, self._P_about_dc])
+
+    @cached_property
+    def _term_sizes(self) -> Array:
+        """The magnitudes of L and of both `_P_about_centres`, as three flat rows."""
+        return np.abs([self.L, *self._P_about_centres]).reshape(3, -1)
+
+    @cached_property
+    def _input_diagonal(self) -> Array:
+        """Where E is one, in a flattened matrix."""
+        return np.flatnonzero(self.E) * (len(self.P) + 1)
 
     # The eigenvalues
 

@@ -180,7 +180,9 @@ class Plane:
 
     def nudged(self, s: Array) -> Array:
         """Move points by their last bits, since p'/p is infinite at an exact root."""
+        if not self.time.discrete:
+            return s + 2 * LAST_BITS * s
         # Next to z = 1 the move is relative to z - 1. That may be less than the spacing
         # of the doubles, so the point also moves to the left by one spacing.
-        centre = np.where(s.real > 0.5, self.time.dc_point, 0.0)
+        centre = np.where(s.real > 0.5, 1.0, 0.0)
         return s + (2 * LAST_BITS * (s - centre) - EPS / 2 * centre)

@@ -164,6 +164,13 @@ class Solver:
         """Return rough roots from eigenvalues, as (gains, n), in no particular order."""
         return self._forms.unbalanced_pencil.estimates(gains)
 
+    def guesses(self, gains: Array) -> Array:
+        """Return the `estimates`, or predictions where the sweep has seen those fail."""
+        estimates = self.estimates(gains)
+        if self._landmarks is None:
+            return estimates
+        return self._landmarks.starts(gains, estimates)
+
     def correct(
         self, gains: Array, guess: Roots, active: Array | None, tolerance: Array
     ) -> Roots:
