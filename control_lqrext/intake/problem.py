@@ -149,11 +149,15 @@ class Problem(Stored):
     def weights(self, rho: Array) -> Array:
         """Return the whole weight on (x, u) for each rho."""
         n, m = self.B.shape
+        factor = np.concatenate([self.M, self.F], axis=1)
         W = np.empty((len(rho), n + m, n + m))
-        W[:, :n, :n] = self.Q
-        W[:, :n, n:] = self.cross
-        W[:, n:, :n] = self.cross.T
-        W[:, n:, n:] = rho[:, None, None] * self.R + self.F.T @ self.F
+        W[:] = factor.T @ factor
+        if self.indefinite_Q is not None:
+            W[:, :n, :n] = self.indefinite_Q
+        if np.count_nonzero(self.N):
+            W[:, :n, n:] += self.N
+            W[:, n:, :n] += self.N.T
+        W[:, n:, n:] += rho[:, None, None] * self.R
         return W
 
     @cached_property

@@ -11,8 +11,6 @@ The gain of u = -Kx comes from the stabilizing solution S of the Riccati equatio
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -216,36 +214,36 @@ def _regulator(
 ) -> LqrResult:
     if integral_action is not None:
         plant = with_integral_action(plant, integral_action)
-    with _horizon_hint(N, plant):
+    try:
         problem = read_problem(plant, Q, R, N, Qy, indefinite=indefinite, singular=True)
 
-    # Checking for hidden modes takes longer than solving a small problem. An accurate gain
-    # with a clearly stable loop shows that there are none on or beyond the boundary.
-    attempt = first_attempt(problem)
-    result = _conclusive_result(attempt, problem.time)
-    if result is not None:
-        return result
-    with _horizon_hint(N, plant):
+        # Checking for hidden modes takes longer than solving a small problem. An accurate
+        # gain with a clearly stable loop shows there are none on or beyond the boundary.
+        attempt = first_attempt(problem)
+        result = _conclusive_result(attempt, problem.time)
+        if result is not None:
+            return result
         check_modes(problem, indefinite, "error")
+    except LqrError as error:
+        hint = _horizon_hint(error, N, plant)
+        if not hint:
+            raise
+        raise type(error)(f"{error}. {hint}") from None
     return solve(problem, attempt)
 
 
-@contextmanager
-def _horizon_hint(N: ArrayLike | None, plant: Plant) -> Iterator[None]:
-    """Add `finite_lqr` to an error about N, if N is a number that could be a horizon."""
-    try:
-        yield
-    except LqrError as error:
-        if N is None or not re.search(r"\bN\b", str(error)):
-            raise
-        value = as_array(N, "N")
-        if value.size != 1 or value.item() <= 0:
-            raise
-        keyword = "steps" if plant.time.discrete else "horizon"
-        raise type(error)(
-            f"{error}. N is the cross weight; for a finite horizon, call "
-            f"control_lqrext.finite_lqr(..., {keyword}={value.item():g})"
-        ) from None
+def _horizon_hint(error: LqrError, N: ArrayLike | None, plant: Plant) -> str:
+    """Point to `finite_lqr` if an error is about N, and N could be a horizon."""
+    if N is None or not re.search(r"\bN\b", str(error)):
+        return ""
+    value = as_array(N, "N")
+    if value.size != 1 or value.item() <= 0:
+        return ""
+    keyword = "steps" if plant.time.discrete else "horizon"
+    return (
+        "N is the cross weight; for a finite horizon, call "
+        f"control_lqrext.finite_lqr(..., {keyword}={value.item():g})"
+    )
 
 
 def _conclusive_result(attempt: QuickDesign | None, time: Timebase) -> LqrResult | None:

@@ -20,6 +20,7 @@ An error is reported as infinite where the closed loop is unstable or nearly def
 where no digit is right.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -142,22 +143,21 @@ def corrected_gains(batch: RiccatiBatch, start: Approximation) -> NewtonStep:
 
 def eigenvalue_errors(batch: RiccatiBatch, K: Array, modes: ClosedLoopModes) -> Array:
     """Estimate how far `modes.eigenvalues` are from those of F - BK, as (batch, n)."""
-    eigenvalues, partner, X, X_inv = modes
-    members = np.arange(len(K))[:, None]
+    eigenvalues, _, X, X_inv = modes
+    P = _exchange_of_partners(modes)
 
     # The rows of (1 - i) V' are X' - iPX', and those of (1 + i) V^-1 are X^-1 + iPX^-1.
     # Since V only mixes partners, the products of order n^3 can be real ones.
-    right = _complex(X.mT, -X.mT[members, partner])
-    left = _complex(X_inv, X_inv[members, partner])
+    right = _complex(X.mT, -P(X.mT))
+    left = _complex(X_inv, P(X_inv))
     s = eigenvalues[:, :, None]
     residual = (batch.F - batch.B @ K) @ X - (s * right).real.mT
     N = X_inv @ residual
 
     # In the basis V, the closed loop is diag(eigenvalues) + c, and 2c is
     # N + PNP + i (PN - NP).
-    PN = N[members, partner]
-    PNP = PN.mT[members, partner].mT
-    coupling = np.abs(_complex(N + PNP, PN - PNP[members, partner])) / 2
+    NP = P(N.mT).mT
+    coupling = np.abs(_complex(N + P(NP), P(N) - NP)) / 2
     terms = np.abs(left) @ (np.abs(batch.F) + np.abs(batch.B) @ np.abs(K))
     rounding = EPS / 2 * np.vecdot(terms, np.abs(right))
 
@@ -204,21 +204,27 @@ def _solve_modal_lyapunov(E: Array, modes: ClosedLoopModes, discrete: bool) -> A
     if discrete:
         divisor += s[:, :, None] * modes.eigenvalues[:, None]
 
-    # Indexing by this multiplies by P from the left.
-    partner_rows = (slice(None), np.arange(len(modes.X))[:, None], modes.partner)
-
-    # With M = X'EX, 2 V'EV is PM + MP + i (M - PMP).
+    # With M = X'EX, 2 V'EV is PM + MP + i (M - PMP). M is symmetric, so MP is (PM)'.
+    P = _exchange_of_partners(modes)
     M = modes.X.mT @ E @ modes.X
-    PM = M[partner_rows]
+    PM = P(M)
+    MP = PM.mT.copy()
     Z = np.empty(M.shape, complex)
-    np.add(PM, PM.mT, out=Z.real)
-    np.subtract(M, PM.mT[partner_rows], out=Z.imag)
+    np.add(PM, MP, out=Z.real)
+    np.subtract(M, P(MP), out=Z.imag)
 
     # This makes Z equal to V'DV.
     Z *= np.reciprocal(divisor, out=divisor)
 
     # Back in the real basis, X'DX is Im Z + Re PZ.
-    return Z.imag + Z.real[partner_rows]
+    return Z.imag + P(Z).real
+
+
+def _exchange_of_partners(modes: ClosedLoopModes) -> Callable[[Array], Array]:
+    """Return the product with P from the left, for arrays of shape (..., batch, n, n)."""
+    batch, n = modes.partner.shape
+    rows = modes.partner + np.arange(0, batch * n, n)[:, None]
+    return lambda X: X.reshape(*X.shape[:-3], batch * n, n).take(rows, axis=-2)
 
 
 @lru_cache(8)

@@ -83,8 +83,8 @@ def factor_noise(M: Array) -> float:
     share of the diagonal of W, the more has cancelled, and the larger its relative error.
     """
     squares = M * M
-    shares = squares / (squares.sum(axis=0) + TINY)
-    return 1 / float(shares.sum(axis=1).min(initial=1))
+    shares = squares @ (1 / (squares.sum(axis=0) + TINY))
+    return 1 / min([1.0, *shares.tolist()])
 
 
 def cholesky(R: Array) -> Array:

@@ -72,7 +72,7 @@ def real_eigenvectors(Z: Array) -> tuple[Array, Array]:
     count, n, _ = Z.shape
     values = np.empty((count, n), complex)
     rows = np.empty(Z.shape)
-    work, _ = lapack.dgeev_lwork(n, compute_vl=False)
+    work = 2 * (LAPACK_BLOCK + 1) * n
     for k, matrix in enumerate(Z):
         real, imag, _, vectors, info = lapack.dgeev(
             matrix, compute_vl=False, lwork=work

@@ -97,7 +97,7 @@ class Pencil:
         by_root = np.empty(len(s), complex)
         by_gain = np.empty(len(s), complex)
         noise = np.empty(len(s))
-        # Real arithmetic costs a quarter, so the real points go apart if that repays a call.
+        # Real arithmetic costs a quarter, so real points go apart if that repays a call.
         is_real = s.imag == 0
         if np.count_nonzero(is_real) < min(len(s), FEWEST_REAL_POINTS):
             is_real[:] = False

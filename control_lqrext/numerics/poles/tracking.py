@@ -116,7 +116,7 @@ def _pass_spacings(solver: Solver) -> list[float]:
     if solver.n <= TINY_PLANT:
         # One more pass would cost more in calls than it saves in iterations.
         return [ANCHOR_STEP / 2]
-    return [4 * ANCHOR_STEP, ANCHOR_STEP, ANCHOR_STEP / 4]
+    return [2 * ANCHOR_STEP, ANCHOR_STEP, ANCHOR_STEP / 4]
 
 
 def _one_per_cell(gains: Array, spacing: float) -> Array:
