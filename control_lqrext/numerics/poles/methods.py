@@ -100,7 +100,7 @@ def refine(
             pending &= task.misses(roots)
 
     # 2. The eigenvalues.
-    rows = _rows_for_eigenvalues(forms, roots, pending)
+    rows = _rows_for_eigenvalues(forms, roots, pending, for_drawing)
     if rows.size:
         roots = _by_eigenvalues(task, roots, pending, rows)
         pending = pending & task.misses(roots)
@@ -209,13 +209,16 @@ def _error_beside_missed_roots(roots: Roots, result: _PartialResult) -> Array:
 # Method 2
 
 
-def _rows_for_eigenvalues(forms: Formulations, roots: Roots, pending: Array) -> Array:
+def _rows_for_eigenvalues(
+    forms: Formulations, roots: Roots, pending: Array, for_drawing: bool
+) -> Array:
     """Return the gains at which a decomposition is likely to save work on the pencil."""
     if not forms.is_modal:
         return np.flatnonzero(pending.any(axis=1))
-    if forms.n < MANY_STATES:
+    if for_drawing and forms.n < MANY_STATES:
         # A root that lacks only its last digits takes two steps on a small pencil. It is
-        # mostly a slow one at an extreme gain, whose eigenvalue lacks them too.
+        # mostly a slow one at an extreme gain, whose eigenvalue lacks them too. Where the
+        # eigenvalue does have them, it may beat the pencil, but no plot shows that.
         pending = pending & ~is_usable(roots, forms.plane)
     return np.flatnonzero(pending.sum(axis=1) > ROOTS_PER_DECOMPOSITION)
 
