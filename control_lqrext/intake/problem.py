@@ -149,11 +149,15 @@ class Problem(Stored):
     def weights(self, rho: Array) -> Array:
         """Return the whole weight on (x, u) for each rho."""
         n, m = self.B.shape
+        factor = np.concatenate([self.M, self.F], axis=1)
         W = np.empty((len(rho), n + m, n + m))
-        W[:, :n, :n] = self.Q
-        W[:, :n, n:] = self.cross
-        W[:, n:, :n] = self.cross.T
-        W[:, n:, n:] = rho[:, None, None] * self.R + self.F.T @ self.F
+        W[:] = factor.T @ factor
+        if self.indefinite_Q is not None:
+            W[:, :n, :n] = self.indefinite_Q
+        if np.count_nonzero(self.N):
+            W[:, :n, n:] += self.N
+            W[:, n:, :n] += self.N.T
+        W[:, n:, n:] += rho[:, None, None] * self.R
         return W
 
     @cached_property
@@ -176,7 +180,7 @@ class Problem(Stored):
         """
         if self.indefinite_Q is not None:
             return None
-        if not self.N.any() and definiteness(self.R) > 0:
+        if not np.count_nonzero(self.N) and definiteness(self.R) > 0:
             return self
         cross = self.cross
         R = self.input_weight()
@@ -291,7 +295,7 @@ def factored_problem(
     """Return the problem of the cost |root (x, z, u)|^2 + 2x'Nu + u'Ru, before sampling."""
     factor = frozen(stage_factor(plant, root))
     # The delay states have no weight.
-    cross = np.zeros_like(plant.B)
+    cross = np.zeros(plant.B.shape)
     if N is not None:
         cross[: len(N)] = N
     return Problem(

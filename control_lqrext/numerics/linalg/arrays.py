@@ -2,7 +2,7 @@
 
 import math
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ KEPT_ROUNDINGS = 8
 def frozen(array: Array) -> Array:
     """Return a read-only copy."""
     copy = np.array(array)
-    copy.flags.writeable = False
+    copy.setflags(write=False)
     return copy
 
 
@@ -59,7 +59,7 @@ def _random_signs(shape: tuple[int, ...]) -> Array:
 
 def power_of_two(x: Array) -> Array:
     """Round positive scale factors to powers of two, which scale without error."""
-    return np.exp2(np.round(np.log2(x)))
+    return np.exp2(np.rint(np.log2(x)))
 
 
 def power_of_two_below(value: float) -> float:
@@ -81,12 +81,12 @@ def chunks(count: int, cost: int, budget: int) -> list[slice]:
     """
     size = max(1, budget // max(cost, 1))
     if count > size:
-        _keep_freed_memory()
+        keep_freed_memory()
     return [slice(start, start + size) for start in range(0, max(count, 1), size)]
 
 
 @cache
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Let one run reuse the memory of the last, which saves up to 40% of a sweep.
 
     glibc hands freed memory back to the system, to be faulted in again page by page,
@@ -101,14 +101,16 @@ def nearest_gaps(values: Array) -> Array:
 
     `values` has the shape (n,) or (batch, n). A value that is alone gets infinity.
     """
-    rows = np.atleast_2d(values)
-    n = values.shape[-1]
-    diagonal = np.arange(n)
-    gaps = np.empty(rows.shape)
-    for part in chunks(len(rows), n * n, DISTANCES_PER_CHUNK):
-        distance = np.abs(rows[part, :, None] - rows[part, None, :])
-        distance[:, diagonal, diagonal] = np.inf
-        gaps[part] = distance.min(axis=1, initial=np.inf)
+    columns = np.ascontiguousarray(np.atleast_2d(values).T)
+    n, count = columns.shape
+    gaps = np.empty((count, n))
+    for part in chunks(count, n * n, DISTANCES_PER_CHUNK):
+        # NumPy is quickest along the last axis, so that is the longer one.
+        block = columns[:, part]
+        order: Literal["C", "F"] = "C" if block.shape[1] > n else "F"
+        distance = np.abs(np.subtract(block[:, None], block, order=order))
+        distance[np.arange(n), np.arange(n)] = np.inf
+        gaps[part] = distance.min(axis=1, initial=np.inf).T
     return gaps.reshape(values.shape)
 
 

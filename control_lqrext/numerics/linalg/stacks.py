@@ -5,13 +5,22 @@ There are two layouts. A *stack* has NumPy's shape (batch, rows, columns). `prod
 vector, and formulas on those beat a call of LAPACK for each tiny matrix.
 """
 
+from contextlib import suppress
+
 import numpy as np
+from scipy.linalg import lapack
 
 from ..tolerances import TINY
 from .arrays import Array
 
 # Up to this inner dimension, a sum of outer products is faster than `np.matmul`.
 MAX_UNROLLED = 4
+# Up to this order, a call of LAPACK for each member costs more than its inverse does.
+MAX_BATCHED = 12
+# LAPACK works on blocks of up to so many columns, if it is given the room.
+LAPACK_BLOCK = 64
+# The binary exponent that stands for a zero entry: below that of any double.
+NO_LINK = -2000
 
 
 def equilibrated_inverse(T: Array) -> Array:
@@ -22,17 +31,28 @@ def equilibrated_inverse(T: Array) -> Array:
     """
     _, exponents = np.frexp(np.abs(T).max(axis=2, keepdims=True))
     row_scales = np.ldexp(1.0, -exponents)
-    try:
-        return np.linalg.inv(T * row_scales) * row_scales.swapaxes(1, 2)
-    except np.linalg.LinAlgError:
-        # NumPy refuses the whole stack for one singular member, so invert the others.
-        inverses = np.full_like(T, np.nan)
-        with np.errstate(all="ignore"):
-            signs, _ = np.linalg.slogdet(T * row_scales)
-        regular = signs != 0
-        if not regular.all():
-            inverses[regular] = equilibrated_inverse(T[regular])
-        return inverses
+    # This copy holds each member by columns, as LAPACK does.
+    scaled = np.multiply(T.mT, row_scales.mT, order="C").mT
+    if len(T) > 1 and T.shape[1] <= MAX_BATCHED:
+        # NumPy refuses the whole stack for one singular member.
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(scaled) * row_scales.mT
+    _invert_each(scaled)
+    scaled *= row_scales.mT
+    return scaled
+
+
+def _invert_each(T: Array) -> None:
+    """Invert each member in place, in three quarters of the operations of `inv`."""
+    factor, invert = lapack.dgetrf, lapack.dgetri
+    if T.dtype.kind == "c":
+        factor, invert = lapack.zgetrf, lapack.zgetri
+    work = LAPACK_BLOCK * T.shape[1]
+    for member in T:
+        LU, pivots, zero_pivot = factor(member, overwrite_a=True)
+        member[:] = (
+            np.nan if zero_pivot else invert(LU, pivots, work, overwrite_lu=True)[0]
+        )
 
 
 def stack_inverse(X: Array) -> Array:
@@ -43,25 +63,63 @@ def stack_inverse(X: Array) -> Array:
     return equilibrated_inverse(X)
 
 
-def grading(Z: Array) -> Array:
-    """Return the powers of two d that bring the entries Z[i, j] d[j] / d[i] nearest to one.
+def real_eigenvectors(Z: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues of a real, finite stack, and its eigenvectors as real rows.
 
-    Z is a stack, and d has the shape (batch, n). This is least squares on the logarithms
-    of the nonzero entries (R. C. Ward, SIAM Journal on Scientific and Statistical
-    Computing 2, 1981). Unlike LAPACK's sweeps, it levels a long chain at once.
+    The upper eigenvalue of a pair comes first. If its vector is v, its row is Re v and the
+    next is Im v. That is LAPACK's own form, which NumPy takes time to make complex.
     """
-    links = (Z != 0).any(axis=0) & ~np.eye(Z.shape[1], dtype=bool)
-    _, exponents = np.frexp(Z)
-    logs = np.where(links, exponents, 0)
+    count, n, _ = Z.shape
+    values = np.empty((count, n), complex)
+    rows = np.empty(Z.shape)
+    work = 2 * (LAPACK_BLOCK + 1) * n
+    for k, matrix in enumerate(Z):
+        real, imag, _, vectors, info = lapack.dgeev(
+            matrix, compute_vl=False, lwork=work
+        )
+        if info:
+            raise np.linalg.LinAlgError("the eigenvalues did not converge")
+        values.real[k] = real
+        values.imag[k] = imag
+        rows[k] = vectors.T
+    return values, rows
 
-    # The x = log2(d) that minimizes the sum of (logs[i, j] + x[j] - x[i])^2 over the links
-    # solves L x = row sums - column sums, where L is the Laplacian of their graph. L is
-    # singular, since a factor common to all scales changes nothing.
-    adjacency = links.astype(float) + links.T
-    laplacian = np.diag(adjacency.sum(axis=1)) - adjacency
-    imbalance = logs.sum(axis=2) - logs.sum(axis=1)
-    x = imbalance @ np.linalg.pinv(laplacian, hermitian=True)
-    return np.ldexp(1.0, np.round(x).astype(int))
+
+def grading(Z: Array) -> Array:
+    """Return the powers of two d that make the largest |Z[i, j]| d[j] / d[i] least.
+
+    Z is a stack, and d has the shape (batch, n). Read the entries as links between n nodes,
+    with their logarithms as lengths. No scaling changes the length of a cycle, so the
+    largest mean length of a cycle is the best that can be reached. Unlike LAPACK's sweeps,
+    this levels a long chain at once, however many weak links run beside it.
+    """
+    n = Z.shape[1]
+    _, exponents = np.frexp(Z)
+    is_link = (Z != 0) & ~np.eye(n, dtype=bool)
+    lengths = np.where(is_link, exponents, NO_LINK).astype(np.float32)
+
+    # walks[k] is the longest walk of k links from each node, and Karp's formula gives the
+    # largest mean of a cycle from those.
+    walks = _longest_walks(lengths, np.zeros((len(Z), n), np.float32))
+    links = np.arange(n + 1)[:, None, None]
+    mean = ((walks[n] - walks[:n]) / (n - links[:n])).min(axis=0).max(axis=1)
+
+    # With that mean taken off each link, no cycle adds to a walk. The longest walk from
+    # each node then satisfies x[i] >= lengths[i, j] - mean + x[j], the bound wanted. So
+    # does minus the longest walk to it, and their average favours neither direction.
+    excess = links * mean[:, None]
+    outward = (walks - excess).max(axis=0)
+    inward = (_longest_walks(lengths.mT, walks[0]) - excess).max(axis=0)
+    return np.ldexp(1.0, np.round((outward - inward) / 2).astype(int))
+
+
+def _longest_walks(lengths: Array, start: Array) -> Array:
+    """Return the longest walks of 0 to n links from each node, as (links, batch, n)."""
+    by_target = np.ascontiguousarray(lengths.transpose(2, 0, 1))
+    walks = [start]
+    for _ in by_target:
+        walks.append((by_target + walks[-1].T[:, :, None]).max(axis=0))
+    return np.array(walks)
 
 
 def second_order_shifts(s: Array, coupling: Array) -> Array:
@@ -121,7 +179,7 @@ def _inverse_of_three(X: Array) -> Array:
     pivot_row = np.abs(X[:, 0]).argmax(axis=0)
     in_second = pivot_row == 1
     in_third = pivot_row == 2
-    X = np.where(in_second, X[[1, 0, 2]], np.where(in_third, X[::-1], X))
+    X = _with_first_swapped(X, in_second, in_third)
 
     reciprocal = 1 / X[0, 0]
     column = X[1:, 0] * reciprocal
@@ -135,4 +193,16 @@ def _inverse_of_three(X: Array) -> Array:
     Y[0, 0] += reciprocal
 
     # Swapping rows of a matrix swaps the same columns of its inverse.
-    return np.where(in_second, Y[:, [1, 0, 2]], np.where(in_third, Y[:, ::-1], Y))
+    return _with_first_swapped(Y.swapaxes(0, 1), in_second, in_third).swapaxes(0, 1)
+
+
+def _with_first_swapped(X: Array, with_second: Array, with_third: Array) -> Array:
+    """Exchange the first of three rows with another, at the marked points."""
+    first, second, third = X
+    return np.array(
+        [
+            np.where(with_second, second, np.where(with_third, third, first)),
+            np.where(with_second, first, second),
+            np.where(with_third, first, third),
+        ]
+    )
