@@ -28,6 +28,7 @@ REPORTS = {
     "horizon": [horizon.report],
     "worst": [
         *([worst_cases.report_small_plants] if plants else []),
+        worst_cases.report_chain,
         worst_cases.report_find_rho,
         worst_cases.report_large_plant,
     ],
