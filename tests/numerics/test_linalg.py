@@ -212,3 +212,13 @@ def test_grading_levels_a_long_chain():
     d = stacks.grading(Z[None])[0]
     graded = (Z * d / d[:, None])[Z != 0]
     assert_allclose(np.log2(graded), 0, atol=1.5)
+
+
+@pytest.mark.parametrize("n", [6, 70])
+def test_real_eigenvectors_are_the_parts_of_the_complex_ones(n):
+    Z = np.random.default_rng(n).standard_normal((n, n))
+    (values,), (rows,) = stacks.real_eigenvectors(Z[None])
+    for k in np.flatnonzero(values.imag >= 0):
+        v = rows[k] + 1j * rows[k + 1] if values[k].imag else rows[k]
+        assert np.linalg.norm(v) == pytest.approx(1)
+        assert np.abs(Z @ v - values[k] * v).max() < 1e-12

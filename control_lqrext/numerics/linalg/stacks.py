@@ -17,6 +17,9 @@ from .arrays import Array
 MAX_UNROLLED = 4
 # Up to this order, a call of LAPACK for each member costs more than its inverse does.
 MAX_BATCHED = 12
+# Beyond this order LAPACK uses threads. SciPy and NumPy each bring their own, and taking
+# turns between them is several times slower. So larger matrices stay with NumPy.
+MAX_UNTHREADED = 64
 # LAPACK works on blocks of up to so many columns, if it is given the room.
 LAPACK_BLOCK = 64
 # The binary exponent that stands for a zero entry: below that of any double.
@@ -33,7 +36,8 @@ def equilibrated_inverse(T: Array) -> Array:
     row_scales = np.ldexp(1.0, -exponents)
     # This copy holds each member by columns, as LAPACK does.
     scaled = np.multiply(T.mT, row_scales.mT, order="C").mT
-    if len(T) > 1 and T.shape[1] <= MAX_BATCHED:
+    order = T.shape[1]
+    if (len(T) > 1 and order <= MAX_BATCHED) or order > MAX_UNTHREADED:
         # NumPy refuses the whole stack for one singular member.
         with suppress(np.linalg.LinAlgError):
             return np.linalg.inv(scaled) * row_scales.mT
@@ -70,6 +74,11 @@ def real_eigenvectors(Z: Array) -> tuple[Array, Array]:
     next is Im v. That is LAPACK's own form, which NumPy takes time to make complex.
     """
     count, n, _ = Z.shape
+    if n > MAX_UNTHREADED:
+        values, V = np.linalg.eig(Z)
+        # The lower eigenvalue has the vector conj(v).
+        is_lower = (values.imag < 0)[:, :, None]
+        return values.astype(complex), np.where(is_lower, -V.mT.imag, V.mT.real)
     values = np.empty((count, n), complex)
     rows = np.empty(Z.shape)
     work = 2 * (LAPACK_BLOCK + 1) * n
