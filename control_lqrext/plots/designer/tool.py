@@ -288,6 +288,8 @@ class LqrTool(DefaultErrstate):
         else:
             self._controls.set_busy(is_busy)
             self._draw(is_draft=True)
+            # Some windows paint only when they get to their events.
+            self.figure.canvas.flush_events()
 
     @with_default_errstate
     def _on_move(self, slider: int, value: float) -> None:
