@@ -14,7 +14,7 @@ from ..errors import LqrError, warn
 from ..intake.calls import takes_plant
 from ..intake.problem import Problem, make_problem
 from ..intake.types import PlantLike, Weight
-from ..locus.pole_limits import PoleSearch, pole_metrics, telling_samples
+from ..locus.pole_limits import PoleSearch, pole_metrics, rho_search_grid
 from ..numerics.linalg.arrays import Array
 from ..numerics.poles.intervals import Constraint, intervals, overlap
 from ..performance.evaluation import Evaluation
@@ -252,7 +252,7 @@ class _LoopSearch:
         self._unstable_on: dict[float, str] = {}
         self.grid = np.empty(0)
         if specifications.limits:
-            self.grid = telling_samples(problem, SPACING)
+            self.grid = rho_search_grid(problem, SPACING)
             self._measure(self.grid, list(specifications.limits), search=True)
             self.grid = self.grid[[bool(self._violations[x]) for x in self.grid]]
             if len(self.grid) < 2:

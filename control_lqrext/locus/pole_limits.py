@@ -40,7 +40,7 @@ def _is_upper_limit(name: str) -> bool:
     return name == "max_speed"
 
 
-def telling_samples(problem: Problem, finest: float) -> Array:
+def rho_search_grid(problem: Problem, finest: float) -> Array:
     """Return rising x = log(rho) over the whole locus, at least `finest` apart.
 
     They are further apart where the poles move slowly. The k poles of a Butterworth pattern

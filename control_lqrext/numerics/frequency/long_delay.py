@@ -40,7 +40,7 @@ MAX_BISECTIONS = 20
 # A grid that has become this many times as large is following rounding noise.
 MAX_REFINEMENT = 16
 # Beside a peak that falls short of a level, steps are halved until the curve bends by less
-# than this part of the gap.
+# than this part of the residual.
 CLEAR_BEND = 0.25
 # Beyond this gain, or below its reciprocal, rounding may swamp L, and it sets no margin.
 EXTREME_GAIN = 1e8
@@ -107,6 +107,7 @@ class DelayedLoop:
         if stores[origin].any():
             return None  # some states store each other in a ring
 
+        # Column j of A and C acts on the state origin[j], delayed by age[j] samples.
         rows = np.vstack([A[kept], C])
         rows[np.arange(len(kept)), kept] -= 1
         terms = np.zeros((age.max() + 1, len(kept), len(rows)))
@@ -141,17 +142,18 @@ class DelayedLoop:
 def _resolved(
     loop: DelayedLoop,
     polynomials: Callable[[_Values], list[Array]],
-    gaps: Callable[[Array], list[Array]],
+    residuals: Callable[[Array], list[Array]],
 ) -> _Values | None:
     """Return the values on a grid that resolves some polynomials, or None if none does.
 
-    The `gaps` are real functions of L whose zeros are sought. No pair of those zeros lies
-    within one step.
+    The `residuals` are real functions of L whose zeros are sought. No pair of those zeros
+    lies within one step.
     """
     even = np.linspace(
         0, np.pi, POINTS_PER_SAMPLE * (loop.longest_delay + loop.order) + 1
     )
-    # The geometric grid goes on to where the even one is the finer.
+    # The geometric grid goes on to where the even one is the finer. Its relative step is
+    # log(10) / POINTS_PER_DECADE, and that of the even grid at its point k is 1 / k.
     join = int(POINTS_PER_DECADE / np.log(10))
     count = int(POINTS_PER_DECADE * np.log10(even[join] / LEAST_ANGLE))
     low = np.geomspace(LEAST_ANGLE, even[join], count, endpoint=False)
@@ -164,8 +166,8 @@ def _resolved(
             return None
         ratios = np.array([x[1:] / x[:-1] for x in polynomials(values)])
         is_coarse = ~(np.abs(ratios - 1) <= LARGEST_CHANGE).all(axis=0)
-        for gap in gaps(L):
-            is_coarse |= _may_hide_zeros(gap)
+        for residual in residuals(L):
+            is_coarse |= _may_hide_zeros(residual)
         is_extreme = np.abs(np.log(np.abs(L))) > np.log(EXTREME_GAIN)
         steps = np.flatnonzero(is_coarse & ~(is_extreme[1:] & is_extreme[:-1]))
         if not steps.size:
@@ -186,38 +188,47 @@ def _has_integrator(values: _Values) -> bool:
     return bool((grows and not is_settled) or first > FARTHEST_FACTOR)
 
 
-def _may_hide_zeros(gap: Array) -> Array:
+def _may_hide_zeros(residual: Array) -> Array:
     """Mark the steps beside each extremum that may reach zero between the points."""
-    to_left = gap[:-2] - gap[1:-1]
-    to_right = gap[2:] - gap[1:-1]
-    faces_zero = (to_left * gap[1:-1] > 0) & (to_right * gap[1:-1] > 0)
-    is_near = np.abs(to_left + to_right) > CLEAR_BEND * np.abs(gap[1:-1])
+    to_left = residual[:-2] - residual[1:-1]
+    to_right = residual[2:] - residual[1:-1]
+    faces_zero = (to_left * residual[1:-1] > 0) & (to_right * residual[1:-1] > 0)
+    is_near = np.abs(to_left + to_right) > CLEAR_BEND * np.abs(residual[1:-1])
     is_doubtful = np.pad(faces_zero & is_near, 1)
     return np.asarray(is_doubtful[1:] | is_doubtful[:-1])
 
 
 def _zeros(
-    loop: DelayedLoop, values: _Values, gap: Callable[[Array], Array], steps: Array
+    loop: DelayedLoop, values: _Values, residual: Callable[[Array], Array], steps: Array
 ) -> _Values:
-    """Return where a gap is zero in each of some steps, by the Illinois method."""
-    a, b = values.angle[steps], values.angle[steps + 1]
-    gap_a, gap_b = gap(values.L[steps]), gap(values.L[steps + 1])
+    """Return where a residual is zero in each of some steps, by the Illinois method.
+
+    The zero lies between the angles a and b. With f for the residual, the next point is the
+    zero of the secant, b + (a - b) f(b) / (f(b) - f(a)).
+    """
+    a = values.angle[steps]
+    b = values.angle[steps + 1]
+    residual_a = residual(values.L[steps])
+    residual_b = residual(values.L[steps + 1])
     found = _Values(b, values.L[steps + 1], values.D[steps + 1])
     for _ in range(MAX_ROOT_STEPS):
         share = np.divide(
-            gap_b, gap_b - gap_a, out=np.zeros_like(b), where=gap_b != gap_a
+            residual_b,
+            residual_b - residual_a,
+            out=np.zeros_like(b),
+            where=residual_b != residual_a,
         )
         shift = share * (a - b)
         if (np.abs(shift) <= ROOT_PRECISION * b).all():
             break
         found = loop.at(b + shift)
-        new_gap = gap(found.L)
+        new_residual = residual(found.L)
         # The end that stays counts half, so that it cannot stay for ever.
-        has_crossed = new_gap * gap_b < 0
+        has_crossed = new_residual * residual_b < 0
         a = np.where(has_crossed, b, a)
-        gap_a = np.where(has_crossed, gap_b, gap_a / 2)
+        residual_a = np.where(has_crossed, residual_b, residual_a / 2)
         b = found.angle
-        gap_b = new_gap
+        residual_b = new_residual
     return found
 
 
@@ -229,12 +240,13 @@ def _sine_of_phase(L: Array) -> Array:
     return np.asarray(L.imag / np.abs(L))
 
 
-def _sign_changes(gap: Array) -> Array:
-    return np.flatnonzero((gap[:-1] > 0) != (gap[1:] > 0))
+def _sign_changes(residual: Array) -> Array:
+    return np.flatnonzero((residual[:-1] > 0) != (residual[1:] > 0))
 
 
 def _crossovers(loop: DelayedLoop, values: _Values, dt: float) -> Crossovers:
     found = _zeros(loop, values, _log_gain, _sign_changes(_log_gain(values.L)))
+    # The lag that turns L to -1 is the phase of -L.
     return Crossovers(found.angle / dt, np.angle(-found.L))
 
 
@@ -261,12 +273,12 @@ class GridMargins(NamedTuple):
 def margins_on_grid(loop: DelayedLoop, dt: float) -> GridMargins | None:
     """Return the margins of a loop that is clearly stable, and else None."""
 
-    def gaps(L: Array) -> list[Array]:
+    def residuals(L: Array) -> list[Array]:
         # At the Nyquist frequency L is real, whatever rounding leaves there.
         return [_log_gain(L), np.append(_sine_of_phase(L[:-1]), 0)]
 
     try:
-        values = _resolved(loop, lambda x: [x.D, x.L * x.D, (1 + x.L) * x.D], gaps)
+        values = _resolved(loop, lambda x: [x.D, x.L * x.D, (1 + x.L) * x.D], residuals)
         if values is None or not _is_stable(loop, values):
             return None
         radius = _least_distance(loop, values, dt)

@@ -48,9 +48,9 @@ def equilibrated_inverse(T: Array) -> Array:
 
 def _invert_each(T: Array) -> None:
     """Invert each member in place, in three quarters of the operations of `inv`."""
-    factor, invert = lapack.dgetrf, lapack.dgetri
-    if T.dtype.kind == "c":
-        factor, invert = lapack.zgetrf, lapack.zgetri
+    is_complex = T.dtype.kind == "c"
+    factor = lapack.zgetrf if is_complex else lapack.dgetrf
+    invert = lapack.zgetri if is_complex else lapack.dgetri
     work = LAPACK_BLOCK * T.shape[1]
     for member in T:
         LU, pivots, zero_pivot = factor(member, overwrite_a=True)

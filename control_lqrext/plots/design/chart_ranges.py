@@ -18,7 +18,8 @@ def shade_where_met(
 
     The legend gives each interval whole. An arrowhead shows where one runs off the chart.
     """
-    first, last = chart.rho.min(), chart.rho.max()
+    first = chart.rho.min()
+    last = chart.rho.max()
     for low, high in met:
         text = f"all met {_in_words(low, high)}"
         in_view = overlap([(low, high)], [(first, last)])

@@ -65,7 +65,8 @@ class LocusPanels:
     def show_branches(self, locus: LqrLocus) -> None:
         """Replace the branches by those of a rough or a whole locus."""
         self._locus = LocusInPlane(locus)
-        self._drop_details()
+        if self._has_details:
+            self._draw_grid_alone()
         loci = self._locus.loci
         # The ends take longer to compute than all of a rough locus.
         ends = np.empty(0, complex)
@@ -125,10 +126,6 @@ class LocusPanels:
         points = np.concatenate([poles, ahead, context, [time.dc_point]])
         wanted = view_of_points(points, [self._locus], aspect_of(ax))
         if follow(ax, wanted, poles) and index == 0:
-            self._draw_grid_alone()
-
-    def _drop_details(self) -> None:
-        if self._has_details:
             self._draw_grid_alone()
 
     def _draw_grid_alone(self) -> None:
